@@ -1,0 +1,22 @@
+"""Energy-efficient federated learning over a wireless uplink: the model and its solvers."""
+
+from fl_alloc.allocation import Allocation
+from fl_alloc.errors import InfeasibleError, InputError, SolverError
+from fl_alloc.evaluator import Evaluation, evaluate
+from fl_alloc.learning import LearningConstants, global_rounds, local_steps
+from fl_alloc.result import Result
+from fl_alloc.scenario import Scenario
+
+__all__ = [
+    "Allocation",
+    "Evaluation",
+    "InfeasibleError",
+    "InputError",
+    "LearningConstants",
+    "Result",
+    "Scenario",
+    "SolverError",
+    "evaluate",
+    "global_rounds",
+    "local_steps",
+]

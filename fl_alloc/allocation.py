@@ -1,0 +1,124 @@
+"""What a scheme returns: the decision variables, and the evidence that comes with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.errors import InputError
+
+Objective = Literal["energy", "time"]
+Access = Literal["fdma", "tdma"]
+VARIABLES = ("upload_time_s", "bandwidth_hz", "cpu_hz", "power_w")
+
+
+class Certificate(NamedTuple):
+    """A dual lower bound on a scheme's objective (J or s), and the multipliers behind it.
+
+    The prices say how much the objective falls for one more Hz and one more second of deadline.
+    """
+
+    lower_bound: float
+    bandwidth_price: float
+    deadline_price: float
+
+
+class Schedule(NamedTuple):
+    """Subsets of devices that take turns: round j has `members[starts[j]:starts[j + 1]]`."""
+
+    members: Integers
+    starts: Integers
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Allocation:
+    """Upload time, bandwidth, CPU speed and power of each device, and the local accuracy.
+
+    A single number stands for every device. With `access="tdma"` the devices upload in turn.
+    With a `schedule` the arrays have one entry for each of its members. `rounds` and
+    `local_steps` replace the bounds' fractional counts, and may not be below them.
+    `history` holds the iterates of an iterative scheme, its start first.
+    """
+
+    upload_time_s: Floats
+    bandwidth_hz: Floats
+    cpu_hz: Floats
+    power_w: Floats
+    eta: float
+    access: Access
+    schedule: Schedule | None
+    rounds: float | None
+    local_steps: float | None
+    certificate: Certificate | None
+    history: tuple["Allocation", ...]
+    # What the evaluator reads: VARIABLES as rows.
+    _variables: Floats
+
+    def __init__(
+        self,
+        upload_time_s: ArrayLike,
+        bandwidth_hz: ArrayLike,
+        cpu_hz: ArrayLike,
+        power_w: ArrayLike,
+        eta: float,
+        *,
+        access: Access = "fdma",
+        schedule: Schedule | None = None,
+        rounds: float | None = None,
+        local_steps: float | None = None,
+        certificate: Certificate | None = None,
+        history: Sequence["Allocation"] = (),
+    ) -> None:
+        if access not in ("fdma", "tdma"):
+            raise InputError(f"access is {access!r}; use 'fdma' or 'tdma'")
+        rows = _stacked((upload_time_s, bandwidth_hz, cpu_hz, power_w))
+        vars(self).update(
+            upload_time_s=rows[0],
+            bandwidth_hz=rows[1],
+            cpu_hz=rows[2],
+            power_w=rows[3],
+            eta=float(eta),
+            access=access,
+            schedule=schedule,
+            rounds=rounds,
+            local_steps=local_steps,
+            certificate=certificate,
+            history=tuple(history),
+            _variables=rows,
+        )
+
+    def replace(self, **changes: Any) -> "Allocation":
+        """A copy with some arguments changed. The certificate and history are not carried over."""
+        return Allocation(**self._arguments() | {"certificate": None, "history": ()} | changes)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_variables"}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._arguments(),)
+
+    def __repr__(self) -> str:
+        return f"Allocation({len(self.cpu_hz)} uploads, eta={self.eta:.6g}, access={self.access!r})"
+
+
+def _rebuild(arguments: dict[str, Any]) -> Allocation:
+    return Allocation(**arguments)
+
+
+def _stacked(columns: tuple[ArrayLike, ...]) -> Floats:
+    try:
+        try:
+            rows = np.array(columns, dtype=np.float64)
+        except ValueError:
+            rows = np.array(np.broadcast_arrays(*columns), dtype=np.float64)
+        if rows.ndim != 2:
+            rows = rows.reshape(len(VARIABLES), 1)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{', '.join(VARIABLES)} must each be a number or a flat array, all of one length"
+        ) from None
+    rows.flags.writeable = False
+    return rows

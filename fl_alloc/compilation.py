@@ -1,0 +1,82 @@
+"""Compiling kernels with Numba, and keeping the machine code between runs."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _source_digest() -> str:
+    """Numba checks only a function's own file, so a change to a callee would leave stale code."""
+    folders = [Path(__file__).parent]
+    if (baselines := find_spec("fl_alloc.baselines")) and baselines.origin:
+        folders.append(Path(baselines.origin).parent)
+    files = {file.resolve() for folder in folders for file in folder.rglob("*.py")}
+    sources = sorted(file.read_bytes() for file in files)
+    kernels = [text for text in sources if b"fl_alloc.compilation" in text]
+    return hashlib.sha256(b"".join(kernels)).hexdigest()[:16]
+
+
+@cache
+def _cache_folder() -> str | None:
+    """The first writable place; a read-only install falls back on the user's cache folder."""
+    from platformdirs import user_cache_dir
+
+    beside = Path(__file__).parent / "__pycache__"
+    name = f"kernels-{_source_digest()}"
+    for root in filter(
+        None, (os.environ.get("NUMBA_CACHE_DIR"), beside, user_cache_dir("fl-alloc"))
+    ):
+        folder = os.path.join(str(root), name)
+        try:
+            os.makedirs(folder, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder()
+    # Numba reads the folder while decorating; other users of Numba must keep their own.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    try:
+        decorate = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Division by zero gives inf or NaN, as in NumPy."""
+    return _compile(function, no_cfunc_wrapper=True)
+
+
+def template(function: Function) -> Function:
+    """A kernel that takes other kernels as arguments; pasting it in keeps its callers cacheable."""
+    return _compile(function, inline="always")
+
+
+def on_first_compile(callback: Callable[[], None]) -> None:
+    """Call `callback` once, when a kernel turns out not to be in the cache."""
+    pending = [callback]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Listener())

@@ -1,0 +1,53 @@
+"""The errors that reach a user, each with a message that says what to do."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, row or key, and the cure."""
+
+
+class SolverError(RuntimeError):
+    """An algorithm ran on good input and gave no usable answer."""
+
+
+class InfeasibleError(Exception):
+    """Raised by a scheme that cannot meet the deadline.
+
+    `bottlenecks` are the ids of the devices that cause it, the worst first.
+    """
+
+    def __init__(self, min_deadline_s: float, bottlenecks: tuple[str, ...] = ()) -> None:
+        super().__init__(min_deadline_s, bottlenecks)
+        self.min_deadline_s = min_deadline_s
+        self.bottlenecks = bottlenecks
+
+    def __str__(self) -> str:
+        text = f"the least feasible deadline is {_rounded_up(self.min_deadline_s)} s"
+        if not self.bottlenecks:
+            return text
+        names = ", ".join(self.bottlenecks[:5])
+        if len(self.bottlenecks) == 1:
+            return f"{text}; device {names} is the bottleneck"
+        if len(self.bottlenecks) > 5:
+            names += f" and {len(self.bottlenecks) - 5} more"
+        return f"{text}; devices {names} are the bottleneck"
+
+
+def _rounded_up(value: float) -> str:
+    """Six digits, never below `value`, so that the printed deadline can be used as it stands."""
+    from decimal import ROUND_CEILING, Context
+
+    return f"{float(Context(prec=6, rounding=ROUND_CEILING).create_decimal(value)):.6g}"
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs {module}, which is not installed. "
+            f'In your clone of fl-alloc, run: pip install ".[{extra}]"'
+        ) from error

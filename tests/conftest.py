@@ -1,0 +1,42 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import fl_alloc
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+REFERENCE = Path(__file__).parent / "reference"
+CASES = [*sorted(folder.name for folder in REFERENCE.iterdir()), "measured-path-loss"]
+
+
+def third_party(*parts):
+    folder = os.environ.get("FL_ALLOC_DATA")
+    path = Path(folder, *parts) if folder else None
+    if path is None or not path.exists():
+        pytest.skip("needs third-party data: set FL_ALLOC_DATA to its folder")
+    return path.resolve()
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    return third_party()
+
+
+@pytest.fixture(scope="session", params=CASES)
+def reference_dir(request):
+    """Each reference case's folder; the one with measured links lies beside the data folder."""
+    if request.param == "measured-path-loss":
+        return third_party("..", "reference", request.param)
+    return REFERENCE / request.param
+
+
+@pytest.fixture(scope="session")
+def reference(reference_dir):
+    """Each reference scenario, with the answers that Ipopt found for it."""
+    expected = json.loads((reference_dir / "expected.json").read_text())
+    return fl_alloc.load_scenario(reference_dir / "scenario.toml"), expected
