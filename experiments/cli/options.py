@@ -1,0 +1,92 @@
+"""The argument and flags that commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+from typer.models import OptionInfo
+
+from fl_alloc.allocation import Objective
+from fl_alloc.experiments.cli.streams import note, prints_to_stderr
+
+__all__ = [
+    "ObjectiveChoice",
+    "ObjectiveOption",
+    "note",
+    "prints_to_stderr",
+    "split_list",
+    "with_scenario",
+]
+
+_FILE_HELP = "A scenario file (TOML) or a device table. Without one: the paper's setting."
+_DEVICES_HELP = "A device table (CSV, TSV or xlsx) in place of the scenario's devices."
+
+
+class ObjectiveChoice(StrEnum):
+    energy = "energy"
+    time = "time"
+
+    @property
+    def objective(self) -> Objective:
+        return "energy" if self is ObjectiveChoice.energy else "time"
+
+
+ObjectiveOption = Annotated[ObjectiveChoice, typer.Option(help="What to minimise.")]
+
+
+def split_list(text: str) -> list[str]:
+    """The entries of a comma-separated flag."""
+    return [entry for part in text.split(",") if (entry := part.strip())]
+
+
+def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the parameter `settings` by the SCENARIO argument and a flag for each parameter.
+
+    A flag that the command declares itself, such as its own `--seed`, is left to it.
+    """
+    from fl_alloc.inputs import PARAMETERS, load_settings
+
+    declared = inspect.signature(command, eval_str=True).parameters
+    own = [p.replace(kind=p.KEYWORD_ONLY) for name, p in declared.items() if name != "settings"]
+    taken = {flag for parameter in own for flag in _flags(parameter)}
+    helps = {"devices": _DEVICES_HELP} | {key: entry.help for key, entry in PARAMETERS.items()}
+    names = {key: f"setting_{k}" for k, key in enumerate(helps) if _flag(key) not in taken}
+
+    @functools.wraps(command)
+    def run(scenario_file: Path | None = None, **arguments: Any) -> None:
+        values = {key: arguments.pop(name, None) for key, name in names.items()}
+        overrides = {key: value for key, value in values.items() if value is not None}
+        command(settings=load_settings(scenario_file, **overrides), **arguments)
+
+    argument = typer.Argument(metavar="[SCENARIO]", help=_FILE_HELP, show_default=False)
+    parameters = [_optional("scenario_file", Annotated[Path | None, argument]), *own]
+    for key, name in names.items():
+        metavar = "FILE" if key == "devices" else "VALUE"
+        option = typer.Option(_flag(key), metavar=metavar, help=helps[key], show_default=False)
+        parameters.append(_optional(name, Annotated[str | None, option]))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _flags(parameter: inspect.Parameter) -> list[str]:
+    """The flags under which Typer will offer a command's own parameter."""
+    for option in (*get_args(parameter.annotation), parameter.default):
+        if isinstance(option, OptionInfo):
+            # Inside Annotated, the first flag is held in the place of the default.
+            given = (option.default, *(option.param_decls or ()))
+            if flags := [text for text in given if isinstance(text, str) and text[:2] == "--"]:
+                return flags
+    return [_flag(parameter.name)]
+
+
+def _optional(name: str, kind: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)

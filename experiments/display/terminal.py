@@ -1,0 +1,99 @@
+"""Plain text that fits the terminal without ever cutting a number."""
+
+import os
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from rich.cells import cell_len
+
+# Control codes, marks that reorder text, and the stand-ins for undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_GAP = "  "
+_NARROWEST_PROSE = 24
+
+
+class Column(NamedTuple):
+    header: str
+    cells: Sequence[str]
+    numeric: bool
+
+
+def printable(text: str) -> str:
+    """The text on one line, with whatever a terminal would act on written as an escape."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def screen_width() -> int | None:
+    """The terminal's width; None when piped, so that a table's row stays one line."""
+    if sys.stdout.isatty() or os.environ.get("COLUMNS"):
+        return shutil.get_terminal_size().columns
+    return None
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    """Prose wrapped to the terminal; `indent` goes before every line but the first."""
+    width = screen_width()
+    return f"\n{indent}".join(_wrap(printable(text), width and width - len(indent)))
+
+
+def lay_out(columns: Sequence[Column], width: int | None) -> str:
+    """A table within `width`. Headers wrap first, then prose; then it continues in blocks."""
+    if not columns:
+        return ""
+    widths = [max(map(cell_len, (column.header, *column.cells))) for column in columns]
+    if width is None or _span(widths) <= width:
+        return _block(columns, widths)
+    widths = [max(1, *map(cell_len, (*c.header.split(), *c.cells))) for c in columns]
+    least = [_least_width(column, full) for column, full in zip(columns, widths, strict=True)]
+    blocks = [[0]]
+    for k in range(1, len(columns)):
+        if len(blocks[-1]) > 1 and _span([least[j] for j in (*blocks[-1], k)]) > width:
+            blocks.append([0])
+        blocks[-1].append(k)
+    texts = []
+    for block in blocks:
+        spare, chosen = max(0, width - _span([least[k] for k in block])), []
+        for k in block:
+            chosen.append(min(widths[k], least[k] + spare))
+            spare -= chosen[-1] - least[k]
+        texts.append(_block([columns[k] for k in block], chosen))
+    return "\n\n".join(texts)
+
+
+def _span(widths: Sequence[int]) -> int:
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
+
+
+def _least_width(column: Column, full: int) -> int:
+    if column.numeric or full <= _NARROWEST_PROSE:
+        return full
+    words = " ".join((column.header, *column.cells)).split()
+    return max([_NARROWEST_PROSE, *map(cell_len, words)])
+
+
+def _wrap(text: str, width: int | None) -> list[str]:
+    if width is None or cell_len(text) <= width:
+        return [text]
+    return textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
+
+
+def _block(columns: Sequence[Column], widths: Sequence[int]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        padded = []
+        for cell, column, width in zip(cells, columns, widths, strict=True):
+            fill = " " * (width - cell_len(cell))
+            padded.append(fill + cell if column.numeric else cell + fill)
+        return _GAP.join(padded).rstrip()
+
+    def lines(cells: Sequence[str]) -> list[str]:
+        return list(map(line, zip_longest(*map(_wrap, cells, widths), fillvalue="")))
+
+    text = [*lines([column.header for column in columns]), line(["-" * w for w in widths])]
+    for row in zip(*(column.cells for column in columns), strict=True):
+        text += lines(row)
+    return "\n".join(text)
