@@ -1,0 +1,77 @@
+"""Many scenarios in one call."""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from fl_alloc.allocation import Objective
+from fl_alloc.arrays import Floats
+from fl_alloc.errors import InputError
+from fl_alloc.exact import as_allocation
+from fl_alloc.kernels.accuracy import Outcome
+from fl_alloc.kernels.fdma import solve_fdma_batch
+from fl_alloc.optimal import UNRESTRICTED, optimal
+from fl_alloc.result import Result, check_problem, judge, run_scheme
+from fl_alloc.scenario import Scenario
+
+# A few milliseconds of work: enough to pay for handing it to a thread.
+DEVICES_PER_CHUNK = 5_000
+
+
+def minimize_batch(
+    scenarios: Iterable[Scenario], objective: Objective = "energy", threads: int | None = None
+) -> list[Result]:
+    """What `minimize_energy` or `minimize_time` gives for each scenario, to the last digit.
+
+    `threads` defaults to all cores; a small batch uses one.
+    """
+    if threads is not None and threads < 1:
+        raise InputError(f"threads is {threads}; give 1 or more, or None for all cores")
+    chunks: list[list[Scenario]] = []
+    room = 0
+    for scenario in scenarios:
+        check_problem(scenario, objective)
+        if room <= 0:
+            chunks.append([])
+            room = DEVICES_PER_CHUNK
+        chunks[-1].append(scenario)
+        room -= scenario.users
+
+    run = partial(_run_kernel, objective=objective)
+    threads = min(threads or os.cpu_count() or 1, len(chunks))
+    if threads <= 1:
+        return _judge(chunks, map(run, chunks), objective)
+    # Only the kernel releases the interpreter's lock, so judging stays on this thread.
+    with ThreadPoolExecutor(threads) as pool:
+        return _judge(chunks, pool.map(run, chunks), objective)
+
+
+def _run_kernel(chunk: Sequence[Scenario], objective: Objective) -> tuple[Floats, Floats]:
+    devices = np.concatenate([scenario._devices for scenario in chunk], axis=None)
+    systems = np.array([scenario._system for scenario in chunk])
+    # Read-only like a scenario's own arrays, or Numba would compile the solver a second time.
+    devices.flags.writeable = systems.flags.writeable = False
+    ends = np.cumsum([scenario.users for scenario in chunk])
+    plans = np.empty(4 * ends[-1])
+    return plans, solve_fdma_batch(devices, systems, ends, plans, objective == "energy")
+
+
+def _judge(
+    chunks: Iterable[Sequence[Scenario]],
+    answers: Iterable[tuple[Floats, Floats]],
+    objective: Objective,
+) -> list[Result]:
+    results = []
+    for chunk, (plans, outcomes) in zip(chunks, answers, strict=True):
+        end = 0
+        for scenario, outcome in zip(chunk, outcomes.tolist(), strict=True):
+            first, end = end, end + 4 * scenario.users
+            plan = plans[first:end].reshape(4, -1)
+            if allocation := as_allocation(plan, Outcome._make(outcome), UNRESTRICTED):
+                results.append(judge(scenario, allocation, objective, "optimal", optimal))
+            else:  # the single call works out why
+                results.append(run_scheme(optimal, scenario, objective, "optimal", optimal))
+    return results

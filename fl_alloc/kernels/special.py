@@ -1,0 +1,85 @@
+"""phi(x) = (e^x - 1)/x, psi(x) = (x - 1)e^x + 1 and their inverses, to full precision.
+
+The inverses are Lambert's W in disguise. They are solved in x, because W loses half its digits
+near its branch point, and that is where every weak device sits.
+"""
+
+import math
+
+from fl_alloc.compilation import kernel
+
+LN2 = math.log(2)
+_SERIES = tuple(1 / math.factorial(n) for n in range(16, 1, -1))
+
+
+@kernel
+def exponentials(x: float) -> tuple[float, float, float]:
+    """e^x - 1, phi(x) - 1 and psi(x) for x > 0, from one exponential."""
+    if x < 0.5:
+        excess = 0.0
+        for coefficient in _SERIES:
+            excess = (excess + coefficient) * x
+        em1 = x + x * excess
+        return em1, excess, x * (em1 - excess)
+    power = math.exp(x)
+    return power - 1, (power - 1) / x - 1, (x - 1) * power + 1
+
+
+@kernel
+def phi_inverse(excess: float, guess: float) -> float:
+    """The x with phi(x) = 1 + excess, by Halley's method. A guess of 0 means none."""
+    x = guess
+    em1, found, _ = exponentials(x)
+    if not 0.8 * excess < found < 1.25 * excess:
+        y = math.log1p(excess)
+        x = y + math.log1p(y)
+        em1, found, _ = exponentials(x)
+    for _ in range(20):
+        slope = em1 - excess
+        step = x * (found - excess) / slope
+        step /= 1 - 0.5 * step * (em1 + 1) / slope
+        x -= step
+        if abs(step) < 1e-5 * min(x, 1.0):  # the next step would be its cube
+            break
+        em1, found, _ = exponentials(x)
+    return x
+
+
+@kernel
+def psi_inverse(psi: float, guess: float) -> float:
+    """The x with psi(x) = psi, by Halley's method. A guess of 0 means none."""
+    x = guess
+    em1, _, found = exponentials(x)
+    if not 0.5 * psi < found < 2 * psi:
+        if psi < 1:
+            root = math.sqrt(2 * psi)
+            x = root / (1 + root / 3.4)
+        else:
+            w = math.log1p((psi - 1) / math.e)
+            x = 1 + w * (1 - math.log1p(w) / (2 + w))
+        em1, _, found = exponentials(x)
+    for _ in range(20):
+        step = (found - psi) / (x * (em1 + 1))
+        step /= 1 - 0.5 * step * (x + 1) / x
+        x -= step
+        if abs(step) < 1e-5 * min(x, 1.0):
+            break
+        em1, _, found = exponentials(x)
+    return x
+
+
+@kernel
+def best_accuracy(per_l: float, fixed: float) -> tuple[float, float]:
+    """The l that minimises (per_l l + fixed)/(1 - e^-l), and that minimum.
+
+    The slope is zero where e^l - 1 - l = fixed/per_l, and the fraction is per_l e^l there.
+    """
+    ratio = fixed / per_l
+    l = math.log1p(ratio + math.sqrt(2 * ratio))
+    for _ in range(20):
+        em1, excess, _ = exponentials(l)
+        step = (l * excess - ratio) / em1
+        l -= step
+        if abs(step) < 1e-8 * min(l, 1.0):
+            break
+    return l, per_l * (1 + l) + fixed

@@ -1,0 +1,50 @@
+"""The memory of one FDMA solve: its inputs, and the warm starts that pass from probe to probe."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.compilation import kernel
+from fl_alloc.kernels.special import LN2
+
+# Columns of `Workspace.devices`. CYCLES is c / l; X_FASTEST is x in the shortest round.
+CYCLES, H, P_MAX, F_MAX, T0, X, CAPPED, X_PER_MU, X_PER_L, X_FASTEST = range(10)
+# Columns of `Workspace.subsets`: mu and l at the last sweep, the step in ln mu that it asked
+# for, d ln mu / dl, and how far the shortest round exceeds its pole.
+MU, L, MU_STEP, MU_PER_L, MARGIN = range(5)
+
+
+class Workspace(NamedTuple):
+    """Devices `starts[j]:starts[j + 1]` share the band; different subsets take turns."""
+
+    devices: Floats
+    subsets: Floats
+    starts: Integers
+    B: float
+    sigma: float
+    kappa: float
+
+
+@kernel
+def device_constants(devices: Floats, system: Floats, k: int) -> tuple[float, float, float, float]:
+    """c / l, h, p_max and f_max from a scenario's arrays."""
+    cycles = system[6] * devices[1, k] * devices[2, k] / LN2
+    return cycles, devices[0, k] / system[3], devices[3, k], devices[4, k]
+
+
+@kernel
+def band_constants(system: Floats) -> tuple[float, float, float]:
+    """B, sigma and kappa from a scenario's array."""
+    return system[1], system[2] * LN2, system[4]
+
+
+@kernel
+def new_workspace(devices: Floats, system: Floats, starts: Integers) -> Workspace:
+    B, sigma, kappa = band_constants(system)
+    rows = np.zeros((devices.shape[1], 10))
+    for k in range(len(rows)):
+        cycles, h, p_max, f_max = device_constants(devices, system, k)
+        rows[k, CYCLES], rows[k, H], rows[k, P_MAX], rows[k, F_MAX] = cycles, h, p_max, f_max
+        rows[k, T0] = sigma / (h * p_max)
+    return Workspace(rows, np.zeros((len(starts) - 1, 5)), starts, B, sigma, kappa)

@@ -1,0 +1,46 @@
+"""The global optimum of the paper's two problems, in O(K), with a dual certificate."""
+
+import math
+
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.errors import InputError
+from fl_alloc.exact import Variant, solve_exactly
+from fl_alloc.result import Result, run_scheme
+from fl_alloc.scenario import Scenario
+
+UNRESTRICTED = Variant()
+
+
+def optimal(scenario: Scenario, objective: Objective) -> Allocation:
+    """The scheme: least energy within the deadline, or least time."""
+    return solve_exactly(scenario, objective, UNRESTRICTED)
+
+
+def optimal_at(scenario: Scenario, objective: Objective, eta: float) -> Allocation:
+    """The best allocation for a given local accuracy. Its certificate holds for that eta alone."""
+    if not 0 < eta < 1:
+        raise InputError(f"eta is {eta}; give a value between 0 and 1")
+    return solve_exactly(scenario, objective, Variant(eta=eta))
+
+
+def optimal_for_counts(
+    scenario: Scenario, objective: Objective, rounds: float, local_steps: float
+) -> Allocation:
+    """The best allocation for given counts. Its certificate holds for those counts alone."""
+    if not (0 < rounds < math.inf and 0 < local_steps < math.inf):
+        raise InputError(f"got {rounds} rounds of {local_steps} local steps; give positive counts")
+    return solve_exactly(scenario, objective, Variant(counts=(rounds, local_steps)))
+
+
+def minimize_energy(scenario: Scenario) -> Result:
+    """The least energy that meets the scenario's deadline.
+
+    An impossible deadline is an answer, not an error: the status is `infeasible`, and the result
+    has `min_deadline_s` and `bottlenecks`.
+    """
+    return run_scheme(optimal, scenario, "energy", "optimal", optimal)
+
+
+def minimize_time(scenario: Scenario) -> Result:
+    """The least completion time. The scenario's deadline plays no part."""
+    return run_scheme(optimal, scenario, "time", "optimal", optimal)

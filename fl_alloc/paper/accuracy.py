@@ -1,0 +1,104 @@
+"""Theorem 2 and Algorithm 2: upload times and eta, for given bandwidths, CPUs and powers."""
+
+import math
+from typing import NamedTuple
+
+from fl_alloc.arrays import Floats
+from fl_alloc.compilation import kernel
+from fl_alloc.errors import SolverError
+from fl_alloc.kernels.special import LN2
+from fl_alloc.paper.frequency import SLACK
+from fl_alloc.paper.link import least_upload_time
+from fl_alloc.scenario import Scenario
+
+
+class DinkelbachStep(NamedTuple):
+    """The price zeta, the eta that is best at that price, and H(zeta), which tends to zero."""
+
+    zeta: float
+    eta: float
+    residual: float
+
+
+def upload_time_and_accuracy(
+    scenario: Scenario, bandwidth_hz: Floats, cpu_hz: Floats, power_w: Floats
+) -> tuple[Floats, float]:
+    """Theorem 2: upload as briefly as the rate allows, then solve a fraction in eta."""
+    upload_time_s = least_upload_time(scenario, bandwidth_hz, power_w)
+    alpha1 = scenario.a * scenario.kappa * float((scenario.workload_cycles * cpu_hz**2).sum())
+    alpha2 = scenario.a * float((upload_time_s * power_w).sum())
+    eta_min, eta_max = accuracy_interval(scenario, upload_time_s, cpu_hz)
+    return upload_time_s, dinkelbach(alpha1, alpha2, eta_min, eta_max)[-1].eta
+
+
+def dinkelbach(
+    alpha1: float, alpha2: float, eta_min: float, eta_max: float
+) -> list[DinkelbachStep]:
+    """Algorithm 2: minimise (alpha1 log2(1/eta) + alpha2)/(1 - eta). The last step is the answer.
+
+    Corrected in two places: eta is clipped to its interval, and the loop stops on H itself
+    rather than on the ratio of two successive values of H.
+    """
+
+    def numerator(eta: float) -> float:
+        return alpha2 - alpha1 * math.log2(eta)
+
+    eta = (eta_min + eta_max) / 2
+    steps = []
+    for _ in range(200):
+        zeta = numerator(eta) / (1 - eta)
+        eta = min(max(alpha1 / (LN2 * zeta), eta_min), eta_max)
+        steps.append(DinkelbachStep(zeta, eta, numerator(eta) - zeta * (1 - eta)))
+        if abs(steps[-1].residual) <= 1e-14 * numerator(eta):
+            return steps
+    raise SolverError("Dinkelbach's method did not converge")
+
+
+def accuracy_interval(
+    scenario: Scenario, upload_time_s: Floats, cpu_hz: Floats
+) -> tuple[float, float]:
+    """The values of eta at which every device meets the deadline: t_k <= beta_k(eta).
+
+    Appendix C writes f_max in beta_k; the subproblem has the given f_k.
+    """
+    horizon = scenario.deadline_s / scenario.a
+    seconds_per_l = scenario.workload_cycles / (LN2 * cpu_hz)
+    # Tight deadlines leave an interval of one point, which rounding can turn into none.
+    for slack in (0.0, 1e-15, 1e-13, SLACK / 2):
+        eta_min, eta_max = eta_interval(upload_time_s + 0.0, seconds_per_l, horizon * (1 + slack))
+        if eta_min <= eta_max:
+            return eta_min, eta_max
+    raise SolverError("no eta meets the deadline with these upload times and CPU frequencies")
+
+
+@kernel
+def eta_interval(t: Floats, w: Floats, horizon: float) -> tuple[float, float]:
+    """beta_k(eta) = horizon (1 - eta) + w_k ln(eta) is concave, with its peak at w_k/horizon."""
+    eta_min, eta_max = 1e-300, 1.0
+    for k in range(len(t)):
+        peak = min(max(w[k] / horizon, eta_min), eta_max)
+        if _late(peak, t[k], w[k], horizon):
+            return 1.0, 0.0
+        eta_min = _last_in_time(peak, eta_min, t[k], w[k], horizon)
+        eta_max = _last_in_time(peak, eta_max, t[k], w[k], horizon)
+    return eta_min, eta_max
+
+
+@kernel
+def _late(eta: float, t: float, w: float, horizon: float) -> bool:
+    return t > horizon * (1 - eta) + w * math.log(eta)
+
+
+@kernel
+def _last_in_time(inside: float, end: float, t: float, w: float, horizon: float) -> float:
+    """The eta nearest to `end` at which the device is in time, by bisection from `inside`."""
+    if not _late(end, t, w, horizon):
+        return end
+    while True:
+        middle = math.sqrt(inside) * math.sqrt(end)
+        if not min(inside, end) < middle < max(inside, end):
+            return inside
+        if _late(middle, t, w, horizon):
+            end = middle
+        else:
+            inside = middle

@@ -1,0 +1,80 @@
+"""Algorithm 3: alternate between (t, eta) and (b, f, p).
+
+It stalls. The second step makes the rate constraint tight, so the first step hands back the same
+upload times, and they never leave the starting point. We keep it as published.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.arrays import Floats
+from fl_alloc.errors import InputError
+from fl_alloc.evaluator import evaluate
+from fl_alloc.infeasibility import ROUNDING, infeasible
+from fl_alloc.paper.accuracy import upload_time_and_accuracy
+from fl_alloc.paper.bandwidth import bandwidth_and_power
+from fl_alloc.paper.completion_time import minimize_completion_time
+from fl_alloc.paper.frequency import cpu_frequency
+from fl_alloc.result import judge
+from fl_alloc.scenario import Scenario
+
+TOLERANCE = 1e-9
+MAX_ITERATIONS = 100
+
+
+class Steps(NamedTuple):
+    """The solvers of the three subproblems. Replace any of them to try your own."""
+
+    upload_time_and_accuracy: Callable[[Scenario, Floats, Floats, Floats], tuple[Floats, float]] = (
+        upload_time_and_accuracy
+    )
+    cpu_frequency: Callable[[Scenario, Floats, float], Floats] = cpu_frequency
+    bandwidth_and_power: Callable[[Scenario, Floats], tuple[Floats, Floats]] = bandwidth_and_power
+
+
+CLOSED_FORMS = Steps()
+
+
+def alternate(
+    scenario: Scenario, start: Allocation | None = None, *, steps: Steps = CLOSED_FORMS
+) -> Allocation:
+    """Algorithm 3 from a feasible FDMA `start`; by default from Algorithm 4's point.
+
+    The result's `history` holds the start and every iterate.
+    """
+    point = _fastest_start(scenario) if start is None else _checked_start(scenario, start)
+    history, energy_j = [point], evaluate(scenario, point).energy_j
+    for _ in range(MAX_ITERATIONS):
+        t, eta = steps.upload_time_and_accuracy(
+            scenario, point.bandwidth_hz, point.cpu_hz, point.power_w
+        )
+        f = steps.cpu_frequency(scenario, t, eta)
+        b, p = steps.bandwidth_and_power(scenario, t)
+        point = Allocation(t, b, f, p, eta)
+        history.append(point)
+        previous_j, energy_j = energy_j, evaluate(scenario, point).energy_j
+        if previous_j - energy_j <= TOLERANCE * previous_j:
+            break
+    return point.replace(history=history)
+
+
+def alternating(scenario: Scenario, objective: Objective) -> Allocation:
+    """The paper's scheme: Algorithm 3 for energy, Algorithm 4 for time."""
+    return alternate(scenario) if objective == "energy" else minimize_completion_time(scenario)
+
+
+def _fastest_start(scenario: Scenario) -> Allocation:
+    fastest = minimize_completion_time(scenario)
+    if evaluate(scenario, fastest).residuals["deadline"] > ROUNDING:
+        raise infeasible(scenario, fastest)
+    return fastest
+
+
+def _checked_start(scenario: Scenario, start: Allocation) -> Allocation:
+    if start.access != "fdma" or start.schedule is not None:
+        raise InputError("Algorithm 3 needs an FDMA start in which every device takes part")
+    verdict = judge(scenario, start, "energy", "start")
+    if not verdict.solved:
+        raise InputError(f"Algorithm 3 needs a feasible start, and this one {verdict.message}")
+    return start

@@ -1,0 +1,96 @@
+"""Theorem 4 and Algorithm 4: the least completion time, by bisection on the deadline."""
+
+import math
+
+import numpy as np
+
+from fl_alloc.allocation import Allocation
+from fl_alloc.arrays import Floats
+from fl_alloc.compilation import kernel
+from fl_alloc.kernels.special import LN2
+from fl_alloc.learning import global_rounds
+from fl_alloc.paper.accuracy import eta_interval
+from fl_alloc.paper.link import least_bandwidth, least_upload_time, rate_limit, spectral_efficiency
+from fl_alloc.scenario import Scenario
+
+TOLERANCE = 1e-12
+
+
+def least_total_bandwidth(scenario: Scenario, deadline_s: float) -> tuple[float, float]:
+    """Theorem 4: the least band that meets a deadline, and its eta; (inf, NaN) if none does."""
+    return _least_band(scenario, deadline_s, settle_for=math.nan)
+
+
+def minimize_completion_time(scenario: Scenario) -> Allocation:
+    """Algorithm 4, where "T = T_min" is read as T_min = T."""
+    s, B = scenario, scenario.bandwidth_hz
+    # Equal shares at eta = 1/2 always work, which gives T_max.
+    upload_s = least_upload_time(s, np.full(s.users, B / s.users), s.p_max_w)
+    t_min = 0.0
+    t_max = 1.001 * global_rounds(s.a, 0.5) * (s.workload_cycles / s.f_max_hz + upload_s).max()
+    best_eta = 0.5
+    while t_max - t_min > TOLERANCE * t_max:
+        deadline_s = (t_min + t_max) / 2
+        band, eta = _least_band(s, deadline_s, settle_for=B)
+        if band <= B:
+            t_max, best_eta = deadline_s, eta
+        else:
+            t_min = deadline_s
+    return _flat_out(s, t_max, best_eta)
+
+
+def _flat_out(s: Scenario, deadline_s: float, eta: float) -> Allocation:
+    """Full speed and power, with each upload as long as the deadline allows."""
+    compute_s = -s.workload_cycles * math.log2(eta) / s.f_max_hz
+    upload_s = deadline_s * (1 + 1e-14) / global_rounds(s.a, eta) - compute_s
+    bandwidth_hz = least_bandwidth(s, s.model_size_bit / upload_s)
+    bandwidth_hz *= s.bandwidth_hz / bandwidth_hz.sum()
+    upload_s = least_upload_time(s, bandwidth_hz, s.p_max_w)
+    return Allocation(upload_s, bandwidth_hz, s.f_max_hz, s.p_max_w, eta)
+
+
+def _least_band(s: Scenario, deadline_s: float, settle_for: float) -> tuple[float, float]:
+    limits = rate_limit(s)
+    seconds_per_l = s.workload_cycles / (LN2 * s.f_max_hz)
+    # The search must stay where every rate v_k is positive and below its limit.
+    low, high = eta_interval(s.model_size_bit / limits, seconds_per_l, deadline_s / s.a)
+    if low > high:
+        return math.inf, math.nan
+    return _bisect(seconds_per_l, limits, s.model_size_bit, deadline_s / s.a, low, high, settle_for)
+
+
+@kernel
+def _bisect(
+    w: Floats, limits: Floats, bits: float, horizon: float, low: float, high: float, enough: float
+) -> tuple[float, float]:
+    """Bisect on the slope of sum_k u_k(v_k(eta)), which is convex by Lemma 4.
+
+    It stops early once the minimum is known to be above or below `enough` (NaN: never).
+    """
+    x = np.zeros(len(w))
+    least, best_eta = math.inf, math.nan
+    while True:
+        eta = math.sqrt(low) * math.sqrt(high)
+        if not low < eta < high:
+            return least, best_eta
+        band = slope = 0.0
+        log_eta = math.log(eta)
+        for k in range(len(w)):
+            t = horizon * (1 - eta) + w[k] * log_eta
+            x[k] = spectral_efficiency(bits / t, limits[k], x[k])
+            if x[k] == 0:  # out of reach by rounding, at an end of the interval
+                band, slope = math.inf, horizon - w[k] / eta
+                break
+            b = bits * LN2 / (t * x[k])
+            snr = limits[k] * LN2 / b
+            band += b
+            slope += b / t * (horizon - w[k] / eta) / max(1 - snr / ((1 + snr) * x[k]), 1e-16)
+        if band < least:
+            least, best_eta = band, eta
+        if slope > 0:
+            high = eta
+        else:
+            low = eta
+        tangent_at_far_end = band - abs(slope) * (high - low)
+        if least <= enough or (band < math.inf and tangent_at_far_end > enough):
+            return least, best_eta

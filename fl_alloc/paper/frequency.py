@@ -1,0 +1,28 @@
+"""The CPU frequencies, for given upload times and accuracy."""
+
+import math
+
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.errors import SolverError
+from fl_alloc.learning import global_rounds
+from fl_alloc.scenario import Scenario
+
+# The steps hand each other constraints that are tight only to rounding.
+SLACK = 1e-10
+
+
+def cpu_frequency(scenario: Scenario, upload_time_s: Floats, eta: float) -> Floats:
+    """Energy grows with f, so each CPU runs just fast enough to finish with the round."""
+    round_s = scenario.deadline_s / global_rounds(scenario.a, eta)
+    cycles = -scenario.workload_cycles * math.log2(eta)
+    flat_out_s = cycles / scenario.f_max_hz
+    late = upload_time_s + flat_out_s > round_s * (1 + SLACK)
+    if late.any():
+        raise SolverError(
+            f"device {scenario.ids[late.argmax()]} misses the deadline even at f_max; "
+            "shorten its upload or change eta"
+        )
+    cpu_hz: Floats = cycles / np.maximum(round_s - upload_time_s, flat_out_s)
+    return np.minimum(cpu_hz, scenario.f_max_hz)

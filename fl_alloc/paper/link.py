@@ -1,0 +1,54 @@
+"""The rate constraint t b log2(1 + g p/(N0 b)) >= s, solved for each of t, p and b."""
+
+import math
+
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.compilation import kernel
+from fl_alloc.kernels.special import LN2, phi_inverse
+from fl_alloc.scenario import Scenario
+
+
+def least_upload_time(scenario: Scenario, bandwidth_hz: Floats, power_w: Floats) -> Floats:
+    """The paper's t_k^min."""
+    snr = scenario.gain * power_w / (scenario.noise_w_per_hz * bandwidth_hz)
+    return scenario.model_size_bit * LN2 / (bandwidth_hz * np.log1p(snr))
+
+
+def least_power(scenario: Scenario, upload_time_s: Floats, bandwidth_hz: Floats) -> Floats:
+    """Theorem 3's p_k = (N0 b/g)(2^(s/(t b)) - 1)."""
+    snr = np.expm1(scenario.model_size_bit * LN2 / (upload_time_s * bandwidth_hz))
+    return scenario.noise_w_per_hz * bandwidth_hz / scenario.gain * snr
+
+
+def rate_limit(scenario: Scenario) -> Floats:
+    """g p_max/(N0 ln 2): the rate that full power approaches as the band grows without end."""
+    return scenario.gain * scenario.p_max_w / (scenario.noise_w_per_hz * LN2)
+
+
+def least_bandwidth(scenario: Scenario, rate_bit_per_s: Floats) -> Floats:
+    """Lemma 3's u_k, and Theorem 3's b_k^min: the band that carries a rate at full power.
+
+    With z = rate/limit it is -rate ln 2/(W(-z e^-z) + z). W must be the -1 branch: the principal
+    one gives W = -z. No band is enough once the rate reaches the limit, and the answer is inf.
+    """
+    rates = np.empty(scenario.users)
+    rates[:] = rate_bit_per_s
+    return _bands_for_rates(rates, rate_limit(scenario))
+
+
+@kernel
+def spectral_efficiency(rate: float, limit: float, guess: float) -> float:
+    """-(W(-z e^-z) + z) on the -1 branch, which is the x with (e^x - 1)/x = 1/z; 0 if none."""
+    return phi_inverse((limit - rate) / rate, guess) if 0 < rate < limit else 0.0
+
+
+@kernel
+def _bands_for_rates(rates: Floats, limits: Floats) -> Floats:
+    bands = np.zeros(len(rates))
+    for k in range(len(rates)):
+        if rates[k] != 0:
+            x = spectral_efficiency(rates[k], limits[k], 0.0)
+            bands[k] = rates[k] * LN2 / x if x > 0 else math.inf
+    return bands
