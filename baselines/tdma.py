@@ -1,0 +1,11 @@
+"""TDMA (Tran et al., INFOCOM 2019): all compute, then upload in turn on the whole band."""
+
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.baselines.fixed_band import solve_fixed_band
+from fl_alloc.exact import Variant, solve_exactly
+from fl_alloc.scenario import Scenario
+
+
+def tdma(scenario: Scenario, objective: Objective) -> Allocation:
+    """The optimum with rounds of length max_k tau_k + sum_k t_k."""
+    return solve_exactly(scenario, objective, Variant(solve_fixed_band, access="tdma"))

@@ -1,0 +1,163 @@
+"""The table of schemes, and the one way to run any of them."""
+
+import difflib
+import importlib
+import inspect
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.batch import minimize_batch
+from fl_alloc.errors import InfeasibleError, InputError, SolverError
+from fl_alloc.experiments.user_code import describe_failure, load_function
+from fl_alloc.optimal import optimal
+from fl_alloc.result import Result, Scheme, check_problem, run_scheme
+from fl_alloc.scenario import Scenario
+
+
+class Entry(NamedTuple):
+    """Where a scheme lives, as module:function below `fl_alloc`; it is imported when used.
+
+    `restricted` says that it solves a narrower problem, and so has a least deadline of its own.
+    """
+
+    location: str
+    summary: str
+    restricted: bool = False
+
+
+SCHEMES = {
+    "optimal": Entry("optimal:optimal", "the certified global optimum"),
+    "alternating": Entry("paper:alternating", "the paper's Algorithms 3 and 4"),
+    "eb-fdma": Entry("baselines.eb_fdma:eb_fdma", "equal bandwidth", True),
+    "fe-fdma": Entry("baselines.fe_fdma:fe_fdma", "eta fixed at 1/2", True),
+    "tdma": Entry("baselines.tdma:tdma", "uploads in turn", True),
+    "random": Entry("baselines.random_selection:random_selection", "some devices a round", True),
+    "exh-fdma": Entry("baselines.multistart:multistart", "Algorithm 3 from 1,000 starts"),
+    "sca": Entry("baselines.sca:sca", "successive convex approximation"),
+    "conic": Entry("baselines.conic:conic", "one conic program"),
+}
+DEFAULT_SCHEMES = ("optimal", "alternating", "eb-fdma", "fe-fdma", "tdma", "random")
+
+
+class NamedScheme(NamedTuple):
+    """A scheme ready to run. For a user's own, `function` is theirs, as they wrote it."""
+
+    name: str
+    function: Callable[..., Any]
+    builtin: bool
+
+
+SchemeSpec = str | Callable[..., Any] | NamedScheme
+
+
+def resolve(spec: SchemeSpec) -> NamedScheme:
+    """Find a scheme by its name or as `file.py:function`, or name a function."""
+    if isinstance(spec, NamedScheme):
+        return spec
+    if callable(spec):
+        return _users(spec, getattr(spec, "__name__", type(spec).__name__))
+    name = str(spec).strip().lower().replace("_", "-")
+    if name in SCHEMES:
+        module, function = SCHEMES[name].location.split(":")
+        found = getattr(importlib.import_module(f"fl_alloc.{module}"), function)
+        return NamedScheme(name, found, True)
+    if ":" in name or name.endswith(".py"):
+        return _users(load_function(spec), spec.strip().rpartition(":")[2])
+    close = difflib.get_close_matches(name, SCHEMES, n=1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    raise InputError(
+        f"there is no scheme {spec!r}.{hint} Use {', '.join(SCHEMES)} or file.py:function"
+    )
+
+
+def solve(
+    scenario: Scenario, scheme: SchemeSpec = "optimal", objective: Objective = "energy"
+) -> Result:
+    """Run one scheme, timed, and let the evaluator judge it.
+
+    A user's scheme is `f(scenario)` or `f(scenario, objective)` and returns an `Allocation`. If
+    it raises or breaks a constraint, the result is `failed` and says why.
+    """
+    check_problem(scenario, objective)
+    name, function, builtin = resolve(scheme)
+    _warm_up(name if builtin else "optimal", objective)
+    least_time = None
+    if builtin:
+        least_time = function if SCHEMES[name].restricted else optimal
+    else:
+        function = partial(_call_users, function)
+    start = time.perf_counter()
+    try:
+        result = run_scheme(function, scenario, objective, name, least_time)
+    except InputError as error:
+        if builtin:
+            raise
+        result = Result(scenario, name, objective, "failed", message=str(error))
+    result.solve_time_s = time.perf_counter() - start
+    return result
+
+
+def solve_many(
+    scenarios: Iterable[Scenario], scheme: SchemeSpec = "optimal", objective: Objective = "energy"
+) -> list[Result]:
+    """`solve` for each scenario, on one thread. `optimal` goes through the batch call, untimed."""
+    named = resolve(scheme)
+    if named.function is optimal and named.builtin:
+        return minimize_batch(scenarios, objective, threads=1)
+    return [solve(scenario, named, objective) for scenario in scenarios]
+
+
+@cache
+def _warm_up(name: str, objective: Objective) -> None:
+    """Load or compile a scheme's kernels, so that they are not counted as its solve time."""
+    name = name if name in DEFAULT_SCHEMES else "alternating"
+    for deadline_s in (1e3, 1.0):
+        scenario = Scenario([1e-10, 1e-11], deadline_s=deadline_s)
+        run_scheme(resolve(name).function, scenario, objective, name)
+
+
+def _users(function: Callable[..., Any], name: str) -> NamedScheme:
+    # A user's `tdma` must not pass for ours in a table.
+    taken = name.lower().replace("_", "-") in SCHEMES
+    return NamedScheme(f"user:{name}" if taken else name, function, False)
+
+
+def _call_users(
+    function: Callable[..., Any], scenario: Scenario, objective: Objective
+) -> Allocation:
+    try:
+        with redirect_stdout(sys.stderr):  # standard output holds the result alone
+            answer = function(scenario, objective) if _takes_two(function) else function(scenario)
+    except InfeasibleError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise SolverError(f"raised {describe_failure(error)}") from error
+    if isinstance(answer, Result):
+        if answer.status == "infeasible" and answer.min_deadline_s:
+            raise InfeasibleError(answer.min_deadline_s, answer.bottlenecks)
+        if answer.allocation is None:
+            raise SolverError(answer.message)
+        answer = answer.allocation
+    if not isinstance(answer, Allocation):
+        raise SolverError(
+            f"returned {type(answer).__name__}; return fl_alloc.Allocation("
+            "upload_time_s, bandwidth_hz, cpu_hz, power_w, eta)"
+        )
+    # A certificate that it passes on was made for some other problem.
+    return answer.replace(history=answer.history)
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    """Whether the second parameter is the objective, and not an option with its own default."""
+    parameters = list(inspect.signature(function).parameters.values())
+    if len(parameters) < 2:
+        return False
+    second = parameters[1]
+    if second.kind not in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD):
+        return False
+    return second.name == "objective" or second.default is second.empty

@@ -1,0 +1,65 @@
+"""Loading a user's function from `file.py:function`, and saying how it failed."""
+
+import difflib
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, cast
+
+from fl_alloc.errors import InputError
+
+
+def load_function(spec: str) -> Callable[..., Any]:
+    """Run the file as it is now, and return its function. It may import its neighbours."""
+    file, _, name = spec.strip().rpartition(":")
+    if not file or not name.isidentifier():
+        raise InputError(f"{spec!r} names no function; write it as file.py:function")
+    path = Path(file).expanduser()
+    if not path.is_file():
+        raise InputError(f"{file}: no such file; give its path from the current folder")
+    module = _run(path)
+    function = getattr(module, name, None)
+    if callable(function):
+        return cast(Callable[..., Any], function)
+    own = [
+        key
+        for key, value in vars(module).items()
+        if inspect.isfunction(value) and value.__module__ == module.__name__
+    ]
+    close = difflib.get_close_matches(name, own) or own
+    cure = f"did you mean {' or '.join(close)}?" if close else "define it there"
+    raise InputError(f"{file} has no function {name!r}; {cure}")
+
+
+def _run(path: Path) -> ModuleType:
+    resolved = path.resolve()
+    # A name of its own, so that a user's `random.py` or `baselines.py` shadows nothing.
+    module = ModuleType(f"fl_alloc_user_{hashlib.sha256(bytes(resolved)).hexdigest()[:12]}")
+    module.__file__ = str(resolved)
+    if str(resolved.parent) not in sys.path:
+        sys.path.append(str(resolved.parent))
+    sys.modules[module.__name__] = module
+    try:
+        # Compiled from source: cached bytecode can outlive an edit made within the same second.
+        exec(compile(resolved.read_bytes(), str(resolved), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        raise InputError(f"{path} cannot be loaded: {describe_failure(error)}") from error
+    return module
+
+
+def describe_failure(error: BaseException) -> str:
+    """One line: the exception, and the last place in the user's own code that it passed."""
+    lines = str(error).strip().splitlines()
+    text = f"{type(error).__name__}: {lines[0]}" if lines else type(error).__name__
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        file = Path(frame.f_code.co_filename)
+        installed = package in sys.stdlib_module_names or "site-packages" in file.parts
+        if package != "fl_alloc" and not installed:
+            return f"{text} ({file.name}, line {line})"
+    return text
