@@ -1,0 +1,120 @@
+"""Training data, and the preprocessing that made it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fl_alloc.arrays import Floats
+from fl_alloc.errors import InputError
+
+# Squares of larger values, summed over the rows, leave double precision.
+LARGEST_VALUE = 1e100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Rows ready for training. `labels` is what the non-IID partition sorts by.
+
+    A `binary` target holds -1 and +1. `preprocessing` lists what was done to the data, in order.
+    """
+
+    name: str
+    features: Floats
+    target: Floats
+    labels: Floats
+    binary: bool
+    preprocessing: tuple[str, ...]
+
+    @property
+    def rows(self) -> int:
+        return len(self.target)
+
+    @property
+    def dimension(self) -> int:
+        """The number of features, which is also the number of the model's weights."""
+        return int(self.features.shape[1])
+
+    def __repr__(self) -> str:
+        return f"Dataset({self.name!r}, rows={self.rows}, dimension={self.dimension})"
+
+
+def make_dataset(
+    features: ArrayLike,
+    target: ArrayLike,
+    *,
+    name: str = "arrays",
+    log_target: bool = False,
+    scale: bool = True,
+) -> Dataset:
+    """Prepare a matrix of features and a target. The arguments are left unchanged.
+
+    A target with two values becomes -1 and +1. With `scale`, constant features are dropped, the
+    others and any other target are standardised, and each row is brought to unit length.
+    """
+    x, labels = _checked(features, target, name)
+    steps: list[str] = []
+    if scale:
+        x = _scaled(x, name, steps)
+    values, y = np.unique(labels), labels
+    if len(values) == 1:
+        raise InputError(f"{name}: the target is {values[0]:g} in every row; choose another column")
+    if len(values) == 2:
+        y = np.where(labels == values[1], 1.0, -1.0)
+        steps.append(f"target +1 for {values[1]:g} and -1 for {values[0]:g}")
+    else:
+        if log_target:
+            if values[0] < 0:
+                raise InputError(
+                    f"{name}: the target goes down to {values[0]:g}; "
+                    "a log target needs values of 0 or more"
+                )
+            y = np.log1p(y)
+            steps.append("target replaced by ln(1 + target)")
+        if scale:
+            y = (y - y.mean()) / y.std()
+            steps.append("target standardised")
+    for array in (x, y, labels):
+        array.flags.writeable = False
+    return Dataset(name, x, y, labels, len(values) == 2, tuple(steps))
+
+
+def _checked(features: ArrayLike, target: ArrayLike, name: str) -> tuple[Floats, Floats]:
+    try:
+        x, y = np.array(features, dtype=np.float64, order="C"), np.array(target, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: features and target must be numbers ({error})") from None
+    if x.ndim != 2 or y.shape != x.shape[:1]:
+        raise InputError(
+            f"{name}: features have shape {x.shape} and the target {y.shape}; "
+            "give a matrix, and one target for each of its rows"
+        )
+    if len(y) < 2 or x.shape[1] == 0:
+        raise InputError(
+            f"{name} has too few rows or columns ({len(y)} by {x.shape[1]}, without the target); "
+            "give at least 2 rows and 1 feature"
+        )
+    largest = np.maximum(np.maximum(x.max(axis=1), -x.min(axis=1)), np.abs(y))
+    if len(bad := np.flatnonzero(~(largest < LARGEST_VALUE))):
+        raise InputError(
+            f"{name}: row {bad[0] + 1} has a missing, infinite or huge value; "
+            "fill it in or remove the row"
+        )
+    return x, y
+
+
+def _scaled(x: Floats, name: str, steps: list[str]) -> Floats:
+    """Works in place where it can, since the matrix may be a large part of the memory."""
+    varies = np.ptp(x, axis=0) > 0
+    if not varies.any():
+        raise InputError(f"{name}: every feature is constant; give one that varies")
+    if constant := int(np.sum(~varies)):
+        x = x.compress(varies, axis=1)
+        steps.append(f"{constant} constant feature{'s' * (constant > 1)} dropped")
+    x -= x.mean(axis=0)
+    x /= np.maximum(x.max(axis=0), -x.min(axis=0))  # keeps the squares below from underflowing
+    x /= np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+    length = np.sqrt(np.einsum("ij,ij->i", x, x))
+    x /= np.where(length > 1e-12, length, 1.0)[:, None]
+    steps += ["features standardised", "rows scaled to unit length"]
+    return x

@@ -1,0 +1,71 @@
+"""The settings of Algorithm 1, and whether the theory covers them."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+from fl_alloc.errors import InputError
+from fl_alloc.learning import LearningConstants
+from fl_alloc.training.federation import Federation
+
+# Below this, differences of losses are mostly rounding.
+LEAST_EPS0 = 1e-13
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to train. Training stops at the accuracy `eps0`, or after `max_rounds`.
+
+    `xi` defaults to gamma/L and `delta` to 1/L, which make Theorem 1's and Lemma 1's bounds least.
+    With `halve_xi` it starts at 1, and a round that does not lower the loss is undone and halves
+    it. With a `batch_size` each local step after a round's first uses that many rows.
+    """
+
+    eps0: float = LearningConstants().eps0
+    xi: float | None = None
+    delta: float | None = None
+    batch_size: int | None = None
+    halve_xi: bool = False
+    max_rounds: int = 10_000
+
+    def __post_init__(self) -> None:
+        if not LEAST_EPS0 <= self.eps0 < 1:
+            raise InputError(f"eps0 is {self.eps0:g}; give a value from {LEAST_EPS0:g} to below 1")
+        for name, value in (("xi", self.xi), ("delta", self.delta)):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} is {value:g}; give a positive number")
+        check_count("batch_size", self.batch_size)
+        check_count("max_rounds", self.max_rounds)
+
+    def step_sizes(self, federation: Federation) -> tuple[float, float]:
+        """The first xi, and delta."""
+        xi = self.xi or (1.0 if self.halve_xi else federation.gamma / federation.L)
+        return xi, self.delta or 1 / federation.L
+
+    def constants(self, federation: Federation) -> LearningConstants:
+        """What Theorem 1 and Lemma 1 are computed from."""
+        return LearningConstants(
+            federation.L, federation.gamma, *self.step_sizes(federation), self.eps0
+        )
+
+    def caveats(self, federation: Federation) -> tuple[str, ...]:
+        """Each way in which training leaves the conditions of Theorem 1 or Lemma 1."""
+        (xi, delta), L, gamma = self.step_sizes(federation), federation.L, federation.gamma
+        found = []
+        if xi > gamma / L:
+            found.append(f"xi = {xi:g} is above gamma/L = {gamma / L:.4g}: Theorem 1 does not hold")
+        if delta >= 2 / L:
+            found.append(f"delta = {delta:g} is not below 2/L = {2 / L:.4g}: Lemma 1 does not hold")
+        if self.batch_size is not None and self.batch_size < federation.samples.max():
+            found.append("Lemma 1 is about full gradients, and does not hold for mini-batches")
+        if not federation.convex:
+            found.append(
+                "the loss may be nonconvex, so each round is regularised, Theorem 1 is only a "
+                "guide, and accuracy is the squared gradient's share of its first value"
+            )
+        return tuple(found)
+
+
+def check_count(name: str, value: object) -> None:
+    if value is not None and (not isinstance(value, Integral) or int(value) < 1):
+        raise InputError(f"{name} is {value!r}; give a whole number of 1 or more")
