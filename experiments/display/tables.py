@@ -4,7 +4,7 @@ import html
 import json
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +19,7 @@ FORMATS = ("table", "csv", "markdown", "latex", "html", "json")
 MISSING = "-"
 
 _NUMBER = r"[-+]?(?:\d[\d,]*\.?\d*|\.\d+)(?:e[-+]?\d+)?%?"
-_FIGURE = re.compile(rf"{_NUMBER}(?: ?(?:±|\+/-) ?{_NUMBER})?|-?")
+_FIGURE = re.compile(rf"{_NUMBER}(?: ?(?:±|\+/-) ?{_NUMBER})?|-?(?:inf)?")
 _FORMULA = re.compile(rf"(?!(?:{_NUMBER}|-)\Z)(?:\s*[-=+@]|[\t\r])")
 _MARKDOWN = re.compile(r"[\\`*_\[\]|~$]")
 _LATEX = str.maketrans(
@@ -54,15 +54,32 @@ def render(frame: "pd.DataFrame", format: str, specs: Mapping[str, str] | None =
         return _csv(frame)
     if format == "json":
         return json_records(frame)
+    return render_columns(((str(k), _values(x)) for k, x in frame.items()), format, specs)
+
+
+def render_columns(
+    columns: Iterable[tuple[str, Sequence[Any]]],
+    format: str = "table",
+    specs: Mapping[str, str] | None = None,
+) -> str:
+    """Named columns in a format for people. Unlike `render`, it spares the import of pandas."""
     if format not in _LAYOUTS:
         raise InputError(f"format is {format!r}; use {', '.join(FORMATS)}")
-    columns = []
-    for name, values in frame.items():
-        spec = (specs or {}).get(str(name))
-        cells = [_cell(value, spec) for value in _values(values)]
-        numeric = values.dtype.kind in "iuf" or all(map(_FIGURE.fullmatch, cells))
-        columns.append(Column(printable(str(name)), cells, numeric))
-    return _LAYOUTS[format](columns)
+    laid = []
+    for name, values in columns:
+        cells = [_cell(value, (specs or {}).get(name)) for value in values]
+        numeric = all(map(_FIGURE.fullmatch, cells))
+        laid.append(Column(printable(name), cells, numeric))
+    return _LAYOUTS[format](laid)
+
+
+def aligned_spec(values: Iterable[float | None], digits: int) -> str:
+    """A specification that lines up decimal points and gives every value `digits` digits."""
+    sizes = [abs(value) for value in values if value and math.isfinite(value)] or [1.0]
+    least, most = (math.floor(math.log10(size)) for size in (min(sizes), max(sizes)))
+    if least < -3 or most > 6 or most - least > 3:
+        return f".{digits}g"
+    return f".{max(0, digits - 1 - least)}f"
 
 
 def json_records(frame: "pd.DataFrame") -> str:

@@ -13,7 +13,8 @@ from rich.cells import cell_len
 
 # Control codes, marks that reorder text, and the stand-ins for undecodable bytes.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_GAP = "  "
+_GAP = 2
+_USUAL_WIDTH = 80
 _NARROWEST_PROSE = 24
 
 
@@ -42,31 +43,38 @@ def paragraph(text: str, indent: str = "") -> str:
 
 
 def lay_out(columns: Sequence[Column], width: int | None) -> str:
-    """A table within `width`. Headers wrap first, then prose; then it continues in blocks."""
+    """A table within `width`. Headers wrap first, then prose; then it continues in blocks.
+
+    Without a width every row stays one line.
+    """
     if not columns:
         return ""
-    widths = [max(map(cell_len, (column.header, *column.cells))) for column in columns]
-    if width is None or _span(widths) <= width:
-        return _block(columns, widths)
-    widths = [max(1, *map(cell_len, (*c.header.split(), *c.cells))) for c in columns]
+    natural = [max(map(cell_len, (column.header, *column.cells))) for column in columns]
+    widths = [max([1, *map(cell_len, (*c.header.split(), *c.cells))]) for c in columns]
+    for chosen, gap in ((natural, _GAP), (widths, _GAP), (widths, 1)):
+        if _span(chosen, gap) <= (width or _USUAL_WIDTH):
+            return _block(columns, chosen, gap)
+    if width is None:
+        return _block(columns, natural, _GAP)
+
     least = [_least_width(column, full) for column, full in zip(columns, widths, strict=True)]
     blocks = [[0]]
     for k in range(1, len(columns)):
-        if len(blocks[-1]) > 1 and _span([least[j] for j in (*blocks[-1], k)]) > width:
+        if len(blocks[-1]) > 1 and _span([least[j] for j in (*blocks[-1], k)], _GAP) > width:
             blocks.append([0])
         blocks[-1].append(k)
     texts = []
     for block in blocks:
-        spare, chosen = max(0, width - _span([least[k] for k in block])), []
+        spare, chosen = max(0, width - _span([least[k] for k in block], _GAP)), []
         for k in block:
             chosen.append(min(widths[k], least[k] + spare))
             spare -= chosen[-1] - least[k]
-        texts.append(_block([columns[k] for k in block], chosen))
+        texts.append(_block([columns[k] for k in block], chosen, _GAP))
     return "\n\n".join(texts)
 
 
-def _span(widths: Sequence[int]) -> int:
-    return sum(widths) + len(_GAP) * (len(widths) - 1)
+def _span(widths: Sequence[int], gap: int) -> int:
+    return sum(widths) + gap * (len(widths) - 1)
 
 
 def _least_width(column: Column, full: int) -> int:
@@ -82,13 +90,13 @@ def _wrap(text: str, width: int | None) -> list[str]:
     return textwrap.wrap(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
 
 
-def _block(columns: Sequence[Column], widths: Sequence[int]) -> str:
+def _block(columns: Sequence[Column], widths: Sequence[int], gap: int) -> str:
     def line(cells: Sequence[str]) -> str:
         padded = []
         for cell, column, width in zip(cells, columns, widths, strict=True):
             fill = " " * (width - cell_len(cell))
             padded.append(fill + cell if column.numeric else cell + fill)
-        return _GAP.join(padded).rstrip()
+        return (" " * gap).join(padded).rstrip()
 
     def lines(cells: Sequence[str]) -> list[str]:
         return list(map(line, zip_longest(*map(_wrap, cells, widths), fillvalue="")))

@@ -1,0 +1,107 @@
+"""Several schemes on one scenario, each measured against the optimum."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from fl_alloc.allocation import Objective
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, NamedScheme, SchemeSpec, resolve, solve
+from fl_alloc.optimal import minimize_energy, minimize_time
+from fl_alloc.result import Result, check_problem
+from fl_alloc.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TEXT = ("scheme", "objective", "status", "violated", "bottlenecks", "message")
+
+
+class Comparison(NamedTuple):
+    """The results in the order asked for, and `optimal`'s, whether or not it is among them."""
+
+    results: list[Result]
+    optimum: Result
+
+    def excess(self, result: Result) -> float | None:
+        """The objective over the optimum's, less 1. None unless both meet every constraint."""
+        if result.value is None or self.optimum.value is None:
+            return None
+        return result.value / self.optimum.value - 1
+
+    def records(self) -> list[dict[str, Any]]:
+        return [summarise(result) | {"excess": self.excess(result)} for result in self.results]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self.records())
+        return frame.astype({key: float for key in frame.columns if key not in _TEXT})
+
+
+def compare(
+    scenario: Scenario,
+    schemes: SchemeSpec | Iterable[SchemeSpec] | None = None,
+    objective: Objective = "energy",
+) -> "pd.DataFrame":
+    """A row for each scheme: its status, energy, time, eta and `excess` over the optimum.
+
+    A scheme is a name, "file.py:function" or a function. One that is infeasible, raises or breaks
+    a constraint is a row with NaN for its figures and the reason in `message`.
+    """
+    return run_comparison(scenario, schemes, objective).to_frame()
+
+
+def run_comparison(
+    scenario: Scenario,
+    schemes: SchemeSpec | Iterable[SchemeSpec] | None = None,
+    objective: Objective = "energy",
+) -> Comparison:
+    """Like `compare`, but keeping the whole results."""
+    check_problem(scenario, objective)
+    results = [solve(scenario, scheme, objective) for scheme in _distinct(schemes)]
+    optimum = next((result for result in results if result.scheme == "optimal"), None)
+    minimize = minimize_energy if objective == "energy" else minimize_time
+    return Comparison(results, optimum or minimize(scenario))
+
+
+def summarise(result: Result) -> dict[str, Any]:
+    """Everything about a result but its devices. A figure that it lacks is None."""
+    cost = result.evaluation if result.solved else None
+
+    def figures(source: object, *keys: str) -> dict[str, Any]:
+        return {key: None if source is None else getattr(source, key) for key in keys}
+
+    return {
+        **figures(result, "scheme", "objective", "status"),
+        **figures(cost, "energy_j", "computation_energy_j", "communication_energy_j"),
+        **figures(cost, "completion_time_s", "computation_time_s", "communication_time_s"),
+        **figures(result, "eta"),
+        **figures(cost, "rounds", "local_steps"),
+        **figures(result, "min_deadline_s", "lower_bound_j", "lower_bound_s", "gap"),
+        **figures(result, "bandwidth_price_j_per_mhz", "deadline_price_j_per_s"),
+        **figures(result.evaluation, "worst_residual"),
+        **figures(result, "solve_time_s", "violated", "bottlenecks", "message"),
+    }
+
+
+def _distinct(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
+    """Each scheme once, under a name of its own. All are found before any is run."""
+    if schemes is None:
+        schemes = DEFAULT_SCHEMES
+    elif isinstance(schemes, str | NamedScheme) or not isinstance(schemes, Iterable):
+        schemes = [schemes]
+    seen: list[SchemeSpec] = []
+    named: dict[str, NamedScheme] = {}
+    for spec in schemes:
+        if spec in seen:
+            continue
+        seen.append(spec)
+        scheme = resolve(spec)
+        name, copy = scheme.name, 1
+        while name in named and not scheme.builtin:
+            copy += 1
+            name = f"{scheme.name} ({copy})"
+        named[name] = scheme._replace(name=name)
+    if not named:
+        raise InputError(f"no scheme is named; give some, such as {', '.join(DEFAULT_SCHEMES)}")
+    return list(named.values())

@@ -1,0 +1,195 @@
+"""A result in plain words: its iterations, the constraints that bind, and the shadow prices."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from fl_alloc.allocation import Allocation
+from fl_alloc.arrays import Floats
+from fl_alloc.evaluator import FEASIBILITY_TOLERANCE, Evaluation, evaluate
+from fl_alloc.experiments.display.results import cost_columns, figure_table, percent
+from fl_alloc.experiments.display.terminal import paragraph
+from fl_alloc.optimal import optimal_at
+from fl_alloc.result import Result, judge, run_scheme
+
+# A constraint binds when its relative slack is below this.
+BINDING = 1e-6
+_NAMED = 8
+_ITERATES_AT_EACH_END = 6
+# Each device constraint: what it means to bind, and what holds if it binds nowhere.
+_MEANINGS = {
+    "deadline": ("No time is left over in a round", "Every device has time left over"),
+    "rate": ("The upload carries the model and no bit more", "Every upload could carry more"),
+    "cpu": ("The processor runs at its top speed", "No processor runs at its top speed"),
+    "power": ("The radio sends at full power", "No radio sends at full power"),
+}
+
+
+def explain(result: Result) -> str:
+    """Headed sections of prose and small tables, wrapped to the terminal."""
+    allocation, cost = result.allocation, result.evaluation
+    if result.status == "infeasible":
+        sections = {"Why it is infeasible": _infeasibility(result)}
+    elif allocation is None or cost is None:
+        return paragraph(f"{result.scheme} gave no allocation, so there is nothing to explain.")
+    elif not result.solved:
+        sections = {"Broken constraints": _broken(result, cost)}
+    else:
+        sections = {
+            "Iterations": _iterations(result, allocation, cost),
+            "Binding constraints": _binding(result, allocation, cost),
+            "Shadow prices": _prices(result, allocation),
+        }
+    return "\n\n".join("\n".join((title, "=" * len(title), *x)) for title, x in sections.items())
+
+
+def _item(text: str) -> str:
+    return "- " + paragraph(text, "  ")
+
+
+def _listed(ids: tuple[str, ...] | list[str], count: int) -> str:
+    names = ", ".join(ids[:_NAMED])
+    return names + f" and {count - _NAMED:,} more" * (count > _NAMED)
+
+
+def _devices(result: Result, chosen: "np.typing.NDArray[np.bool_]") -> str:
+    """Names the devices behind the chosen uploads; empty if there are none."""
+    scenario, positions = result.scenario, np.flatnonzero(chosen)
+    if result.allocation is not None and result.allocation.schedule is not None:
+        positions = np.unique(np.asarray(result.allocation.schedule.members)[positions])
+    count = len(positions)
+    if count == 0:
+        return ""
+    if count == scenario.users:
+        return "the one device" if count == 1 else f"all {count:,} devices"
+    names = _listed([scenario.ids[k] for k in positions[:_NAMED]], count)
+    return f"{count:,} of {scenario.users:,} devices: {names}"
+
+
+def _infeasibility(result: Result) -> Iterator[str]:
+    deadline, least = result.scenario.deadline_s, result.min_deadline_s
+    if least is not None and least > deadline:
+        yield _item(
+            f"At its fastest, {result.scheme} overruns the deadline of {deadline:.10g} s by "
+            f"{100 * (least / deadline - 1):.3g}%. --objective time shows that fastest allocation."
+        )
+    if result.bottlenecks:
+        names = _listed(result.bottlenecks, len(result.bottlenecks))
+        yield _item(
+            f"Every round waits for its last upload. What holds it up, worst first: {names}."
+        )
+    yield _item(
+        "Allow more time (--deadline), speed up the uploads (--p-max, --bandwidth, --model-size) "
+        "or the computing (--f-max), or leave the slowest devices out."
+    )
+
+
+def _broken(result: Result, cost: Evaluation) -> Iterator[str]:
+    if result.violated == "domain":
+        yield _item("domain: a variable is not positive and finite, or eta is not between 0 and 1.")
+        return
+    for name, worst in cost.residuals.items():
+        if worst > FEASIBILITY_TOLERANCE:
+            text = f"{name}: broken by {100 * worst:.3g}%"
+            if name in cost.device_residuals:
+                late = cost.device_residuals[name] > FEASIBILITY_TOLERANCE
+                text += f" at worst, for {_devices(result, late)}"
+            yield _item(text + ".")
+
+
+def _iterations(result: Result, allocation: Allocation, cost: Evaluation) -> Iterator[str]:
+    yield paragraph(
+        f"Training takes {cost.rounds:.6g} rounds of {cost.completion_time_s / cost.rounds:.4g} s. "
+        f"In a round a device takes {cost.local_steps:.4g} gradient steps, which cut its local "
+        f"error to eta = {allocation.eta:.4g} of what it was, and then uploads. A smaller eta "
+        "means more computing in each round, but fewer rounds and so fewer uploads."
+    )
+    yield ""
+    if allocation.history:
+        yield from _history(result, allocation.history)
+    elif result.scheme == "optimal":
+        yield from _trade_off(result, allocation.eta)
+    else:
+        yield paragraph(f"{result.scheme} keeps no record of its own search.")
+
+
+def _history(result: Result, history: tuple[Allocation, ...]) -> Iterator[str]:
+    last = len(history) - 1
+    shown = [k for k in range(last + 1) if min(k, last - k) < _ITERATES_AT_EACH_END]
+    scored = [judge(result.scenario, history[k], result.objective, result.scheme) for k in shown]
+    gap = ", the middle ones left out" if len(shown) <= last else ""
+    yield paragraph(f"{result.scheme} made {last} iteration{'s' * (last != 1)} from row 0{gap}:")
+    costs, digits = cost_columns(scored)
+    columns = {"iteration": shown, "eta": [history[k].eta for k in shown], **costs}
+    yield figure_table(columns, digits | {"eta": 4}, "table")
+    if result.objective == "energy" and last and _stalled(history):
+        yield paragraph(
+            "The upload times are still those of the start. The step that sets bandwidth and "
+            "power leaves no spare rate, so the next step cannot shorten an upload, and it sees "
+            "no gain in a longer one. `fl-alloc compare` shows what that costs."
+            if result.scheme in ("alternating", "exh-fdma")
+            else "The upload times are still those of the start."
+        )
+
+
+def _stalled(history: tuple[Allocation, ...]) -> bool:
+    first, last = history[0].upload_time_s, history[-1].upload_time_s
+    return first.shape == last.shape and np.allclose(last, first, rtol=BINDING, atol=0)
+
+
+def _trade_off(result: Result, eta: float) -> Iterator[str]:
+    # A power of eta is a multiple of the local steps.
+    etas = [x for factor in (2, 1.25, 1, 0.8, 0.5) if 0 < (x := eta**factor) < 1]
+    solve = partial(run_scheme, scenario=result.scenario, objective=result.objective, name="")
+    results = [result if x == eta else solve(partial(optimal_at, eta=x)) for x in etas]
+    yield paragraph(
+        "optimal searches over eta, and for each eta over the price of bandwidth. "
+        "This is the best allocation at the chosen eta and at some around it:"
+    )
+    costs, digits = cost_columns(results)
+    labels = ["chosen" if r is result else "" if r.solved else r.status for r in results]
+    yield figure_table({"eta": etas, **costs, "": labels}, digits | {"eta": 4}, "table")
+
+
+def _binding(result: Result, allocation: Allocation, cost: Evaluation) -> Iterator[str]:
+    residuals: dict[str, Floats] = cost.device_residuals
+    if result.objective == "time":
+        # There is no deadline; the devices that finish last take its place.
+        finish = result.scenario.replace(deadline_s=min(max(cost.completion_time_s, 1e-9), 1e30))
+        residuals = evaluate(finish, allocation).device_residuals
+    yield paragraph("A constraint binds when it holds with no slack.")
+    for name, (binds, slack) in _MEANINGS.items():
+        devices = _devices(result, residuals[name] > -BINDING)
+        label = "finish" if (name, result.objective) == ("deadline", "time") else name
+        yield _item(f"{label}: {binds}, for {devices}." if devices else f"{label}: {slack}.")
+    spare = -cost.residuals["bandwidth"]
+    use = "The whole band is in use" if spare < BINDING else f"{percent(spare)} of the band is idle"
+    yield _item(f"bandwidth: {use}.")
+
+
+def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
+    certificate, value, scenario = allocation.certificate, result.value, result.scenario
+    if certificate is None or value is None:
+        yield paragraph(
+            f"{result.scheme} has none: prices come with a proof of optimality, and it gives "
+            "no such proof. --scheme optimal does."
+        )
+        return
+    unit = "J" if result.objective == "energy" else "s"
+    yield paragraph(
+        f"A shadow price is the {result.objective} saved by loosening one constraint a little. "
+        "It is a slope, so it holds for small changes only."
+    )
+    prices = [("bandwidth", "MHz", certificate.bandwidth_price * 1e6, scenario.bandwidth_hz / 1e6)]
+    if result.objective == "energy":
+        prices.append(("deadline", "second", certificate.deadline_price, scenario.deadline_s))
+    for name, step, price, amount in prices:
+        yield _item(
+            f"{name}: {price:.4g} {unit} for each extra {step}. "
+            f"1% more saves about {price * amount / value:.2g}% of the {result.objective}."
+        )
+    yield paragraph(
+        f"The same prices prove that no allocation of this scheme gets below "
+        f"{min(certificate.lower_bound, value):.7g} {unit}."
+    )

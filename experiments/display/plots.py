@@ -1,0 +1,147 @@
+"""The figures of `solve` and `compare`."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.comparison import Comparison
+from fl_alloc.experiments.display.results import percent, problem_title
+from fl_alloc.experiments.display.style import (
+    PAGE_WIDTH_IN,
+    new_figure,
+    paper_style,
+    plain,
+    scheme_style,
+)
+from fl_alloc.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_DEVICES_DRAWN = 50
+_LONGEST_LABEL = 22
+
+
+def _label(name: str) -> str:
+    # Generated names tend to differ at their ends.
+    half = _LONGEST_LABEL // 2
+    return plain(name if len(name) <= _LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}")
+
+
+def _computing(colour: str) -> dict[str, Any]:
+    return {"facecolor": colour, "edgecolor": colour, "linewidth": 0.6}
+
+
+def _uploading(colour: str) -> dict[str, Any]:
+    return {"facecolor": "white", "edgecolor": colour, "linewidth": 0.6, "hatch": "//////"}
+
+
+@paper_style()
+def comparison_figure(comparison: Comparison) -> "Figure":
+    """A bar for each scheme, split into computing and uploading. An empty row says why."""
+    from matplotlib.patches import Patch
+
+    results, optimum = comparison
+    figure, axes = new_figure(height=1.05 + 0.26 * len(results))
+    longest = max((r.value for r in (*results, optimum) if r.value), default=1.0)
+    for row, result in enumerate(results):
+        cost, total = result.evaluation, result.value
+        if cost is None or total is None:
+            total, text = 0.0, _why_empty(result)
+        else:
+            energy = result.objective == "energy"
+            computing = cost.computation_energy_j if energy else cost.computation_time_s
+            colour = scheme_style(result.scheme)["color"]
+            axes.barh(row, computing, 0.62, **_computing(colour))
+            axes.barh(row, total - computing, 0.62, computing, **_uploading(colour))
+            excess = percent(comparison.excess(result) or 0)
+            text = f"{total:.4g}" + f" ({'+' * (excess[0] != '-')}{excess})" * (excess != "0%")
+        axes.annotate(
+            text,
+            (total, row),
+            (3, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=7,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+        )
+    handles: list[Any] = [
+        Patch(label="computing", **_computing("0.4")),
+        Patch(label="uploading", **_uploading("0.4")),
+    ]
+    if optimum.value is not None:
+        handles.append(axes.axvline(optimum.value, color="0.4", lw=0.7, ls=":", label="optimum"))
+    axes.set_yticks(range(len(results)), [_label(result.scheme) for result in results])
+    axes.set(xlim=(0, 1.45 * longest), ylim=(len(results) - 0.5, -0.5))
+    axes.set_xlabel("energy (J)" if optimum.objective == "energy" else "completion time (s)")
+    axes.tick_params(axis="y", length=0)
+    if any(result.solved for result in results):
+        figure.legend(handles=handles, loc="outside lower center", ncols=3, handlelength=1.6)
+    else:
+        axes.set_xticks([])
+    figure.suptitle(textwrap.fill(problem_title(optimum), 58), fontsize=8)
+    return figure
+
+
+def _why_empty(result: Result) -> str:
+    if result.violated:
+        return f"breaks the {result.violated} constraint"
+    if result.status == "infeasible" and result.min_deadline_s:
+        return f"infeasible: least deadline {result.min_deadline_s:.4g} s"
+    return result.status
+
+
+@paper_style()
+def round_figure(result: Result) -> "Figure":
+    """One round: when each device computes and uploads, and how much of the band it has.
+
+    Of a large cell it draws devices spread evenly from the shortest upload to the longest.
+    """
+    allocation, cost, scenario = result.allocation, result.evaluation, result.scenario
+    if allocation is None or cost is None or not result.solved:
+        raise InputError(f"{result.scheme} has no feasible allocation to draw")
+    compute_s = cost.device_compute_time_s
+    upload_s = np.resize(allocation.upload_time_s, len(compute_s))
+    band_hz = np.resize(allocation.bandwidth_hz, len(compute_s))
+    members = np.arange(scenario.users)
+    if allocation.schedule is not None:
+        members = np.asarray(allocation.schedule.members)[: allocation.schedule.starts[1]]
+    order = np.argsort(upload_s[: len(members)], kind="stable")
+    start_s = compute_s[order]
+    if allocation.access == "tdma":
+        start_s = start_s.max() + np.cumsum(upload_s[order]) - upload_s[order]
+    ranks = np.linspace(0, len(order) - 1, min(len(order), MOST_DEVICES_DRAWN)).round().astype(int)
+    drawn, rows = order[ranks], np.arange(len(ranks))
+
+    figure, (timeline, bands) = new_figure(
+        1, 2, width=PAGE_WIDTH_IN, height=1.4 + 0.1 * len(rows), sharey=True, width_ratios=(2, 1)
+    )
+    timeline.barh(rows, 1e3 * compute_s[drawn], color="0.78", label="computing")
+    timeline.barh(
+        rows, 1e3 * upload_s[drawn], left=1e3 * start_s[ranks], label="uploading", color="#004488"
+    )
+    round_ms = 1e3 * cost.completion_time_s / cost.rounds
+    timeline.axvline(round_ms, color="black", lw=0.7, ls="--", label="end of the round")
+    timeline.set_yticks(rows, [_label(scenario.ids[k]) for k in members[drawn]], fontsize=6)
+    timeline.set(xlabel="time in a round (ms)", xlim=(0, 1.02 * round_ms))
+    timeline.set_ylim(len(rows) - 0.4, -0.6)
+    bands.barh(rows, band_hz[drawn] / 1e3, color="#004488")
+    bands.set_xlabel("bandwidth (kHz)")
+    bands.locator_params(axis="x", nbins=5)
+    for axes in (timeline, bands):
+        axes.tick_params(axis="y", length=0)
+    bands.grid(axis="x")
+
+    shown = (
+        "Devices"
+        if len(rows) == len(order)
+        else f"{len(rows)} of {len(order):,} devices, spread evenly"
+    )
+    if allocation.schedule is not None:
+        shown = f"The schedule's first round. {shown}"
+    title = f"{_label(result.scheme)}. {problem_title(result)}\n{shown} in order of upload time"
+    figure.suptitle(title, fontsize=8)
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure

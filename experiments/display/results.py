@@ -1,0 +1,208 @@
+"""A result or a comparison as text: tables for people, and JSON and CSV for programs."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from fl_alloc.experiments.comparison import Comparison
+from fl_alloc.experiments.display import tables
+from fl_alloc.experiments.display.terminal import paragraph, printable
+from fl_alloc.result import CERTIFIED_GAP, Result
+
+MOST_DEVICES_LISTED = 50
+DEVICES_IN_EXCERPT = 20
+_DEVICES_IN_CHUNK = 20_000
+# A table's column: where it is in an evaluation, and its significant digits.
+_FIGURES = {
+    "energy": {
+        "energy (J)": ("energy_j", 5),
+        "compute (J)": ("computation_energy_j", 3),
+        "upload (J)": ("communication_energy_j", 3),
+        "time (s)": ("completion_time_s", 4),
+    },
+    "time": {
+        "time (s)": ("completion_time_s", 5),
+        "compute (s)": ("computation_time_s", 3),
+        "upload (s)": ("communication_time_s", 3),
+        "energy (J)": ("energy_j", 4),
+    },
+}
+
+
+def problem_title(result: Result) -> str:
+    scenario = result.scenario
+    devices = f"{scenario.users:,} device{'s' * (scenario.users != 1)}"
+    title = f"Least {result.objective} for {devices} on {scenario.bandwidth_hz / 1e6:.6g} MHz"
+    return title + f" within {scenario.deadline_s:.10g} s" * (result.objective == "energy")
+
+
+def verdict(result: Result) -> str:
+    """The status and the reason for it, as a sentence."""
+    stands = {"infeasible": " is infeasible", "failed": " failed"}.get(result.status, "")
+    if result.message:
+        return f"{result.scheme}{stands}: {result.message.rstrip('.')}."
+    if not result.solved:
+        return f"{result.scheme}{stands}."
+    return (
+        f"{result.scheme}: {result.status}, {result.energy_j:.6g} J in "
+        f"{result.completion_time_s:.6g} s at eta = {result.eta:.6g}."
+    )
+
+
+def percent(share: float) -> str:
+    """A share in percent; one that the certificate cannot tell from zero is zero."""
+    if abs(share) <= CERTIFIED_GAP:
+        return "0%"
+    return f"{100 * share:{'.1f' if 1e-3 <= abs(share) < 1e4 else '.2g'}}%"
+
+
+def figure_table(
+    columns: Mapping[str, Sequence[Any]], digits: Mapping[str, int], format: str
+) -> str:
+    """A table whose columns in `digits` have their decimal points in line."""
+    specs = {name: tables.aligned_spec(columns[name], count) for name, count in digits.items()}
+    return tables.render_columns(columns.items(), format, specs)
+
+
+def cost_columns(results: Sequence[Result]) -> tuple[dict[str, list[Any]], dict[str, int]]:
+    """The objective, its two parts and the other cost, and the digits to show of each."""
+    figures = _FIGURES[results[0].objective]
+    columns = {
+        name: [getattr(result.evaluation, key) if result.solved else None for result in results]
+        for name, (key, _) in figures.items()
+    }
+    return columns, {name: digits for name, (_, digits) in figures.items()}
+
+
+def remarks(comparison: Comparison) -> list[str]:
+    """What a comparison's table cannot hold: why a row is empty, or above the optimum."""
+    lines = []
+    for result in comparison.results:
+        excess = comparison.excess(result) or 0
+        if (result.scheme, result.objective) == (
+            "alternating",
+            "energy",
+        ) and excess > CERTIFIED_GAP:
+            lines.append(
+                f"alternating is {percent(excess)} above the optimum: Algorithm 3 stalls, as its "
+                "upload times never leave the starting point."
+            )
+    lines += [verdict(r) for r in comparison.results if r.message or not r.solved]
+    optimum = comparison.optimum
+    if not optimum.solved and optimum not in comparison.results:
+        lines.append(f"There is no excess to show, because {verdict(optimum)}")
+    return lines
+
+
+def comparison_text(comparison: Comparison, format: str) -> str:
+    """The table with its remarks beneath, for the terminal, Markdown or LaTeX."""
+    results = comparison.results
+    costs, digits = cost_columns(results)
+    columns = {
+        "scheme": [result.scheme for result in results],
+        "status": [result.status for result in results],
+        **costs,
+        "eta": [result.eta for result in results],
+        "excess": [None if x is None else percent(x) for x in map(comparison.excess, results)],
+        "solve (ms)": [result.solve_time_s and 1e3 * result.solve_time_s for result in results],
+    }
+    table = figure_table(columns, digits | {"eta": 3, "solve (ms)": 1}, format)
+    title, lines = problem_title(results[0]), remarks(comparison)
+    if format == "latex":
+        comments = (f"% {printable(line)}" for line in lines)
+        return "\n".join([rf"% {title}. Needs \usepackage{{booktabs}}.", table, *comments])
+    if format == "markdown":
+        return _blocks(table, "\n".join(f"- {tables.escape_markdown(line)}" for line in lines))
+    return _blocks(paragraph(title), table, "\n".join(paragraph(line, "  ") for line in lines))
+
+
+def comparison_csv(comparison: Comparison) -> str:
+    frame = comparison.to_frame()
+    return tables.render(frame.assign(bottlenecks=frame["bottlenecks"].map(_few)), "csv")
+
+
+def _few(ids: Sequence[str]) -> str:
+    # A spreadsheet's cell holds 32,767 characters; JSON has the whole list.
+    return "; ".join(ids[:DEVICES_IN_EXCERPT]) + "; ..." * (len(ids) > DEVICES_IN_EXCERPT)
+
+
+def result_text(result: Result) -> str:
+    """The totals, then the devices; of a large cell only those that use the most energy."""
+    title, cost = paragraph(problem_title(result)), result.evaluation
+    if cost is None or not result.solved:
+        return _blocks(title, paragraph(verdict(result), "  "))
+
+    def split(total: float, computing: float, uploading: float, unit: str) -> str:
+        parts = f"computing {computing:.4g} {unit}, uploading {uploading:.4g} {unit}"
+        return f"{total:.7g} {unit} ({parts})"
+
+    status: str = result.status
+    if result.message:
+        status += f" ({result.message})"
+    elif result.gap is not None:
+        status += f" (at most {result.gap:.1g} of the {result.objective} is above a proven bound)"
+    energy = attrgetter("energy_j", "computation_energy_j", "communication_energy_j")(cost)
+    time = attrgetter("completion_time_s", "computation_time_s", "communication_time_s")(cost)
+    facts = {
+        "scheme": result.scheme,
+        "status": status,
+        "energy": split(*energy, "J"),
+        "time": split(*time, "s"),
+        "eta": f"{result.eta:.6g} ({cost.rounds:.6g} rounds of {cost.local_steps:.4g} local steps)",
+    }
+    summary = "\n".join(f"{key:8}{paragraph(text, ' ' * 8)}" for key, text in facts.items())
+    return _blocks(title, summary, *_device_table(result))
+
+
+def _device_table(result: Result) -> Iterator[str]:
+    frame = result.to_frame()
+    if len(frame) > MOST_DEVICES_LISTED:
+        yield paragraph(
+            f"The {DEVICES_IN_EXCERPT} of {len(frame):,} devices that use the most energy "
+            "(--format csv lists all):"
+        )
+        frame = frame.nlargest(DEVICES_IN_EXCERPT, "energy_j")
+    figures = {
+        "compute (ms)": frame["compute_time_s"] * 1e3,
+        "upload (ms)": frame["upload_time_s"] * 1e3,
+        "band (kHz)": frame["bandwidth_hz"] / 1e3,
+        "CPU (MHz)": frame["cpu_hz"] / 1e6,
+        "power (mW)": frame["power_w"] * 1e3,
+        "energy (J)": frame["energy_j"],
+    }
+    columns = {"id": frame["id"].tolist()} | {name: x.tolist() for name, x in figures.items()}
+    yield figure_table(columns, dict.fromkeys(figures, 3), "table")
+
+
+def result_csv(result: Result) -> str:
+    """A row for each device. With eta on every row, the file is a whole allocation."""
+    return tables.render(result.to_frame().assign(eta=result.eta), "csv")
+
+
+def result_json(result: Result, record: Mapping[str, Any]) -> Iterator[str]:
+    """The record and the result's devices as one JSON object, in pieces of bounded size."""
+    finite = {
+        key: None if isinstance(value, float | np.floating) and not math.isfinite(value) else value
+        for key, value in record.items()
+    }
+    yield json.dumps(finite, allow_nan=False).removesuffix("}") + ', "devices": ['
+    devices = result.to_frame()
+    for first in range(0, len(devices), _DEVICES_IN_CHUNK):
+        chunk = tables.json_records(devices[first : first + _DEVICES_IN_CHUNK])
+        yield "," * (first > 0) + chunk[1:-1]
+    yield "]}"
+
+
+def comparison_json(comparison: Comparison) -> Iterable[str]:
+    for k, pair in enumerate(zip(comparison.results, comparison.records(), strict=True)):
+        yield ",\n" if k else "["
+        yield from result_json(*pair)
+    yield "]"
+
+
+def _blocks(*texts: str) -> str:
+    return "\n\n".join(filter(None, texts))
