@@ -1,0 +1,74 @@
+"""EXH-FDMA: Algorithm 3 from many feasible starts, keeping the best."""
+
+import math
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fl_alloc import paper
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.starts import feasible_starts
+from fl_alloc.errors import InputError, SolverError
+from fl_alloc.evaluator import evaluate
+from fl_alloc.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Outcomes", "multistart", "multistart_outcomes"]
+
+STARTS = 1000
+
+
+class Outcomes(NamedTuple):
+    """The best end point, and an entry for each start; entry 0 is Algorithm 4's point.
+
+    `start_upload_share` is the mean share of a round spent uploading. A run that gave no feasible
+    point has NaN for `energy_j` and `eta`.
+    """
+
+    best: Allocation
+    start_eta: Floats
+    start_upload_share: Floats
+    start_energy_j: Floats
+    eta: Floats
+    energy_j: Floats
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each start."""
+        import pandas as pd
+
+        return pd.DataFrame(dict(zip(self._fields[1:], self[1:], strict=True)))
+
+
+def multistart(scenario: Scenario, objective: Objective = "energy") -> Allocation:
+    """The best of 1,000 runs of Algorithm 3. For time, Algorithm 4 is already global."""
+    if objective == "time":
+        return paper.minimize_completion_time(scenario)
+    return multistart_outcomes(scenario).best
+
+
+def multistart_outcomes(scenario: Scenario, starts: int = STARTS) -> Outcomes:
+    """Where Algorithm 3 ends from each start. The starts follow from `scenario.seed`."""
+    if starts < 1:
+        raise InputError(f"starts is {starts}; give 1 or more")
+    best = paper.alternate(scenario)
+    fastest, least_j = best.history[0], math.inf
+    others = feasible_starts(scenario, fastest, starts - 1, scenario.seed)
+    rows = np.full((5, starts), math.nan)
+    for k, start in enumerate(chain([fastest], others)):
+        before = evaluate(scenario, start)
+        share = start.upload_time_s.mean() * before.rounds / before.completion_time_s
+        rows[:3, k] = start.eta, share, before.energy_j
+        try:
+            end = paper.alternate(scenario, start)
+        except SolverError:
+            continue
+        after = evaluate(scenario, end)
+        if after.feasible:
+            rows[3:, k] = end.eta, after.energy_j
+            if after.energy_j < least_j:
+                best, least_j = end, after.energy_j
+    return Outcomes(best, *rows)
