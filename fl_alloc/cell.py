@@ -1,0 +1,83 @@
+"""The paper's simulated cell: devices scattered over a square around the base station."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.errors import InputError
+
+# Each quantity has a random stream of its own and takes a fixed share of it for each device.
+# So the first k devices stay the same when more are added, or when any constant changes.
+_POSITIONS, _SHADOWING, _CYCLES, _ROWS, _DROPS = range(5)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The cell's constants: lengths in metres, losses in dB.
+
+    The loss at distance d is `path_loss_1km + path_loss_slope * log10(d / 1 km)`, plus normal
+    shadowing with standard deviation `shadowing`. The paper gives no `min_distance`.
+    """
+
+    cell_side: float = 500.0
+    min_distance: float = 10.0
+    path_loss_1km: float = 128.1
+    path_loss_slope: float = 37.6
+    shadowing: float = 8.0
+    cycles_min: float = 1e4
+    cycles_max: float = 3e4
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            may_be_zero = name in ("path_loss_slope", "shadowing")
+            if not (0 < value < math.inf or (value == 0 and may_be_zero)):
+                raise InputError(f"{name} is {value:g}; give a positive number")
+        if self.cycles_min > self.cycles_max:
+            raise InputError(
+                f"cycles_min is {self.cycles_min:g}, above cycles_max = {self.cycles_max:g}; "
+                "set both"
+            )
+
+    def distances_m(self, users: int, seed: int) -> Floats:
+        """Distances from the centre of points drawn uniformly over the square."""
+        x, y = (_stream(seed, _POSITIONS).random((users, 2)).T - 0.5) * self.cell_side
+        return np.asarray(np.hypot(x, y))
+
+    def gains(self, distance_m: Floats, seed: int) -> Floats:
+        """Linear channel gains. A device nearer than `min_distance` counts as that far away."""
+        decades = np.log10(np.maximum(distance_m, self.min_distance) / 1000)
+        shadow = self.shadowing * _stream(seed, _SHADOWING).standard_normal(len(distance_m))
+        loss_db = self.path_loss_1km + self.path_loss_slope * decades + shadow
+        return np.asarray(10 ** (-loss_db / 10))
+
+    def cycles_per_sample(self, users: int, seed: int) -> Floats:
+        """The paper's C_k, uniform between `cycles_min` and `cycles_max`."""
+        return _stream(seed, _CYCLES).uniform(self.cycles_min, self.cycles_max, users)
+
+
+def sample_rows(rows: int, users: int, seed: int) -> Integers:
+    """`users` different rows of a measured table.
+
+    These are the first steps of a Fisher-Yates shuffle. NumPy's `choice` would pick other rows
+    for another `users`, and its `permutation` would shuffle the whole table for every drop.
+    """
+    steps = np.arange(users)
+    targets = steps + (_stream(seed, _ROWS).random(users) * (rows - steps)).astype(np.int64)
+    moved: dict[int, int] = {}
+    chosen = []
+    for step, target in enumerate(targets.tolist()):
+        chosen.append(moved.get(target, target))
+        moved[target] = moved.get(step, step)
+    return np.array(chosen, dtype=np.int64)
+
+
+def drop_seed(seed: int, index: int) -> int:
+    """The seed of a study's `index`-th drop: 48 bits, which JSON and spreadsheets hold exactly."""
+    state = np.random.SeedSequence(seed, spawn_key=(_DROPS, index)).generate_state(1, np.uint64)
+    return int(state[0]) >> 16
+
+
+def _stream(seed: int, purpose: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))

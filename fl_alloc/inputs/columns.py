@@ -1,0 +1,149 @@
+"""Which column of a device table holds which quantity, and in what unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from fl_alloc.errors import InputError
+from fl_alloc.inputs import units
+from fl_alloc.inputs.spelling import closest, listed, quoted, squashed, suggestion
+
+CHANNELS = ("gain", "path_loss", "distance")
+DIMENSIONS = {
+    "id": units.NUMBER,
+    "gain": units.RATIO,
+    "path_loss": units.DECIBELS,
+    "distance": units.LENGTH,
+    "cycles_per_sample": units.NUMBER,
+    "samples": units.NUMBER,
+    "p_max": units.POWER,
+    "f_max": units.FREQUENCY,
+}
+# Every column name, with its quantity and unit. Under a bare `p_max` each cell has its own unit.
+NAMES = {
+    f"{quantity}_{symbol.lower()}": (quantity, symbol)
+    for quantity, symbols in {
+        "gain": ["dB"],
+        "path_loss": ["dB"],
+        "distance": ["m", "km"],
+        "p_max": ["dBm", "W", "mW", "dBW"],
+        "f_max": ["Hz", "GHz", "MHz", "kHz"],
+    }.items()
+    for symbol in symbols
+} | {quantity: (quantity, "") for quantity in DIMENSIONS}
+# Other words for a quantity. They are reported, never used: a "power" may be a received one.
+_SYNONYMS = {
+    "gain": r"channel(gain)?(db)?",
+    "path_loss": r"(pl|loss)(db)?|pathloss.*",
+    "distance": r"dist(k?m)?",
+    "cycles_per_sample": r"(cpu)?cycles?(per.*|samples?)?|ck",
+    "samples": r"(n|no|num|number)(of)?samples?|samples?(count|size|per.*)|data(set)?size|dk",
+    "p_max": r"(max(imum)?)?(tx|transmit)?(power|pwr)(max|cap|limit)?(dbm?|m?w)?|(pmax|ptx).*",
+    "f_max": r"(max)?cpu(max)?(freq(uency)?|speed|clock)?(max)?([kmg]?hz)?|(fmax|maxfreq).*",
+}
+
+
+class Column(NamedTuple):
+    header: str
+    unit: str
+
+
+def normalised(header: str) -> str:
+    """`path_loss_db` from "Path loss (dB)"."""
+    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+
+
+def check_mapping(mapping: Mapping[str, object]) -> None:
+    """Check a scenario's [columns], before any table is read."""
+    for name, header in mapping.items():
+        if name == "ignore":
+            if not isinstance(header, list | tuple) or not all(isinstance(h, str) for h in header):
+                raise InputError('[columns] ignore must list headers, as in ignore = ["power"]')
+        elif normalised(name) not in NAMES:
+            swapped = isinstance(header, str) and normalised(header) in NAMES
+            cure = f'write {header} = "{name}"' if swapped else suggestion(name, [*NAMES, "ignore"])
+            raise InputError(f"[columns] has the unknown key {quoted(name)}; {cure}")
+        elif not isinstance(header, str):
+            raise InputError(
+                f"[columns] {name} is {quoted(header)}; give the table's header in quotes, or "
+                "move a value for all devices above the first [section]"
+            )
+
+
+def match_columns(
+    headers: Sequence[str], mapping: Mapping[str, str | Sequence[str]], source: str
+) -> tuple[dict[str, Column], list[str]]:
+    """The column of each quantity that the table gives, and notes on the choice."""
+    ignored = {normalised(header) for header in mapping.get("ignore", ())}
+    mapped = [
+        (normalised(name), _find(str(header), headers, name, source))
+        for name, header in mapping.items()
+        if name != "ignore"
+    ]
+    settled = {_role(NAMES[name][0]) for name, _ in mapped}
+    taken = {header for _, header in mapped}
+    free = [h for h in headers if h not in taken and normalised(h) not in ignored]
+    named = [(normalised(h), h) for h in free if normalised(h) in NAMES]
+    named = [(name, header) for name, header in named if _role(NAMES[name][0]) not in settled]
+
+    columns: dict[str, Column] = {}
+    roles: dict[str, str] = {}
+    notes = []
+    for name, header in mapped + named:
+        quantity, unit = NAMES[name]
+        if (role := _role(quantity)) in roles:
+            raise InputError(
+                f"{source}: columns {quoted(roles[role])} and {quoted(header)} both give the "
+                f"{role}; remove one, or choose under [columns], as in {name} = {quoted(header)}"
+            )
+        roles[role] = header
+        columns[quantity] = Column(header, unit)
+        if unit == "mW" and "MW" in header:
+            notes.append(f"{source}: column {quoted(header)} is read as milliwatts")
+
+    unused = [header for header in free if header not in roles.values()]
+    for header in unused:
+        _refuse_near_miss(header, roles, source)
+    if "channel" not in roles:
+        raise InputError(
+            f"{source} has no column gain, gain_db, path_loss_db or distance_m; its headers are "
+            f'{listed(headers)}. Name yours in the scenario: [columns] path_loss_db = "HEADER"'
+        )
+    if unused:
+        notes.append(f"{source}: columns not used: {listed(unused)}")
+    return columns, notes
+
+
+def _role(quantity: str) -> str:
+    return "channel" if quantity in CHANNELS else quantity
+
+
+def _find(wanted: str, headers: Sequence[str], name: str, source: str) -> str:
+    alike = [header for header in headers if normalised(header) == normalised(wanted)]
+    if wanted in headers or len(alike) == 1:
+        return wanted if wanted in headers else alike[0]
+    raise InputError(
+        f"{source} has no column {quoted(wanted)}, which [columns] gives for {name}; "
+        f"{suggestion(wanted, headers)}"
+    )
+
+
+def _refuse_near_miss(header: str, roles: Mapping[str, str], source: str) -> None:
+    """Stop at a header that resembles a quantity which would otherwise get a default."""
+    if normalised(header).endswith("_id"):
+        return
+    name = closest(header, NAMES, cutoff=0.75)
+    for quantity, pattern in _SYNONYMS.items():
+        if re.fullmatch(pattern, squashed(header)) or normalised(header).startswith(f"{quantity}_"):
+            name = name if name and NAMES[name][0] == quantity else quantity
+    if name is None or name == "id" or _role(NAMES[name][0]) in roles:
+        return
+    quantity = NAMES[name][0]
+    choices = [known for known, (q, unit) in NAMES.items() if q == quantity and unit]
+    choices = [quantity, *choices] if quantity == "gain" else choices or [quantity]
+    name = name if name in choices else choices[0]
+    raise InputError(
+        f"{source}: column {quoted(header)} is not a known one, but looks like "
+        f"{' or '.join(choices)}. Rename it, or under [columns] write {name} = {quoted(header)} "
+        f"to use it or ignore = [{quoted(header)}] to leave it out"
+    )

@@ -1,0 +1,90 @@
+"""A file's bytes, and the text in them whatever the encoding."""
+
+import codecs
+import re
+from pathlib import Path
+
+from fl_alloc.errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "big5",
+]
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file in it")
+        if path.stat().st_size <= most:
+            with path.open("rb") as file:
+                # A pipe does not tell its size beforehand.
+                if len(content := file.read(most + 1)) <= most:
+                    return content
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check the name and the folder") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+    raise InputError(
+        f"{path} is larger than the limit of {most / 1e6:,.0f} MB; give a smaller file"
+    )
+
+
+def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text with plain line ends, and the encoding's name if that had to be guessed."""
+    guess = None
+    try:
+        text = content.decode(encoding or _unicode_form(content))
+    except LookupError:
+        raise InputError(f"{source}: {encoding!r} is no encoding; try utf-8 or cp1252") from None
+    except UnicodeError:
+        if encoding or _unicode_form(content) != "utf-8":
+            raise InputError(
+                f"{source} is not valid {encoding or 'Unicode'} text; save it as UTF-8"
+            ) from None
+        guess = _code_page(content)
+        text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{source} is not a text file; save it as text in UTF-8")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")), guess
+
+
+def _unicode_form(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside every ASCII character.
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    if abs(even - odd) > len(content[:2000]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    # Detectors do badly on a few scattered accents. Other scripts fill whole words with high bytes.
+    if word := re.search(rb"[\x80-\xff]{4}", content):
+        from charset_normalizer import from_bytes
+
+        start = content.rfind(b"\n", 0, word.start()) + 1
+        sample = content[start : start + 100_000]
+        sample = sample[: sample.rfind(b"\n") + 1] or sample
+        if best := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
+            return best.encoding
+    return "cp1252"

@@ -1,0 +1,119 @@
+"""Scenario files, and the functions that load a scenario."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fl_alloc.errors import InputError
+from fl_alloc.inputs.columns import check_mapping
+from fl_alloc.inputs.devices import Layout
+from fl_alloc.inputs.parameters import CELL_KEYS, LEARNING_KEYS, PARAMETERS, find_parameter
+from fl_alloc.inputs.settings import Settings
+from fl_alloc.inputs.spelling import quoted, suggestion
+from fl_alloc.inputs.toml_files import read_toml
+from fl_alloc.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
+_GROUPS = {"learning": ("a", "v", *LEARNING_KEYS), "cell": (*CELL_KEYS, "users", "seed")}
+_SECTIONS = (*_GROUPS, "columns", "table")
+_TABLE_KEYS = ("sheet", "encoding", "decimal")
+
+
+def load_scenario(path: str | PathLike[str] | None = None, **overrides: Any) -> Scenario:
+    """The scenario in a TOML file or a device table; without a path, the paper's setting.
+
+    Overrides are named like the flags: `load_scenario(p_max="20 dBm", users=200, seed=3)`.
+    """
+    return load_settings(path, **overrides).scenario()
+
+
+def scenario_from_frame(frame: "pd.DataFrame", **overrides: Any) -> Scenario:
+    """The scenario whose device table is `frame`. `columns={...}` maps its headers."""
+    return load_scenario(devices=frame, **overrides)
+
+
+def load_settings(path: str | PathLike[str] | None = None, **overrides: Any) -> Settings:
+    """Like `load_scenario`, but stop short of the random draw, so as to vary or redraw it."""
+    if path is None:
+        return Settings().updated(**overrides)
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"{quoted(path)} is no file name; for a frame use scenario_from_frame")
+    path = Path(path).expanduser()
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        if overrides.get("devices") is not None:
+            raise InputError(f"{path} is a device table, and devices names another; give one")
+        return Settings().updated(**overrides | {"devices": path})
+    document = read_toml(path)
+    try:
+        settings, devices = _interpret(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if overrides.get("devices") is None:
+        if devices is not None:
+            overrides["devices"] = _beside(path, devices)
+        elif "columns" in document or "table" in document:
+            raise InputError(
+                f'{path} describes a table but names none; add devices = "FILE" on top'
+            )
+    return settings.updated(**overrides)
+
+
+def _beside(path: Path, name: str) -> Path:
+    """A table's path, from the scenario file's folder. The file may have come from Windows."""
+    table = path.parent / Path(name).expanduser()
+    return table if "\\" not in name else path.parent / name.replace("\\", "/")
+
+
+def _interpret(document: dict[str, Any]) -> tuple[Settings, str | None]:
+    if not document:
+        raise InputError("the file sets nothing; `fl-alloc init` writes one to start from")
+    entries = {key: value for key, value in document.items() if key not in _SECTIONS}
+    devices = entries.pop("devices", None)
+    if devices is not None and not (isinstance(devices, str) and devices.strip()):
+        raise InputError(
+            f'devices is {quoted(devices)}; name a table, as in devices = "devices.csv", '
+            "or set users for a generated cell"
+        )
+    pairs = list(entries.items())
+    for name, keys in _GROUPS.items():
+        pairs += _section(document, name, keys).items()
+    values = {}
+    for key, value in pairs:
+        if key in _TABLE_KEYS:
+            raise InputError(f"{key} belongs under [table]; move it there")
+        parameter = find_parameter(key, "devices", *_SECTIONS)
+        if parameter.name in values:
+            raise InputError(f"{parameter.name} is set twice; remove one")
+        # In a file a bare number is no surer a sign of SI units than it is in a flag.
+        values[parameter.name] = parameter.parse(str(value) if isinstance(value, float) else value)
+    return Settings(values, _layout=_layout(document)), devices
+
+
+def _section(document: dict[str, Any], name: str, keys: tuple[str, ...] = ()) -> dict[str, Any]:
+    section = document.get(name, {})
+    if not isinstance(section, dict):
+        raise InputError(f"{name} must be a section; write [{name}] on a line of its own")
+    for key in section if keys else ():
+        if (plain := key.replace("-", "_")) in keys:
+            continue
+        if plain in PARAMETERS or plain == "devices":
+            raise InputError(f"{key} is under [{name}]; move it above the first [section]")
+        raise InputError(f"unknown key {quoted(key)} under [{name}]; {suggestion(key, keys)}")
+    return section
+
+
+def _layout(document: dict[str, Any]) -> Layout:
+    columns, options = _section(document, "columns"), _section(document, "table", _TABLE_KEYS)
+    if "devices" in columns:
+        raise InputError("devices is under [columns]; move it above the first [section]")
+    check_mapping(columns)
+    for key, value in options.items():
+        if not isinstance(value, str):
+            raise InputError(f"[table] {key} is {quoted(value)}; give text in quotes")
+    if options.get("decimal", ".") not in (".", ","):
+        raise InputError(f'[table] decimal is {quoted(options["decimal"])}; give "." or ","')
+    return replace(Layout(columns), **options)

@@ -1,0 +1,35 @@
+"""Messages for names that are almost right, and for values too long to quote."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def squashed(name: str) -> str:
+    """The letters and digits of a name, in lower case."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def closest(name: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
+    spellings = {squashed(candidate): candidate for candidate in known}
+    matches = get_close_matches(squashed(name)[:100], spellings, n=1, cutoff=cutoff)
+    return spellings[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The likely meaning of an unknown name, or else the choices."""
+    choices = list(known)
+    match = closest(name, choices)
+    return f"did you mean {match!r}?" if match else f"choose from {listed(choices, 40)}"
+
+
+def quoted(value: object) -> str:
+    """A value on one short line, with control characters made visible."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:50]}...{text[-1]}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    shown = [name if name.isidentifier() and len(name) < 60 else quoted(name) for name in names]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
