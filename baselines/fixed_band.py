@@ -14,7 +14,7 @@ from fl_alloc.arrays import Floats, Integers
 from fl_alloc.compilation import kernel
 from fl_alloc.kernels.accuracy import Outcome, Plane, search
 from fl_alloc.kernels.cheapest_round import add
-from fl_alloc.kernels.roots import OPEN, advance, closed, quick_log
+from fl_alloc.kernels.roots import EPSILON, OPEN, advance, closed, quick_log
 from fl_alloc.kernels.special import best_accuracy, exponentials, psi_inverse
 from fl_alloc.kernels.workspace import band_constants, device_constants
 
@@ -149,4 +149,5 @@ def solve_fixed_band(
         for channel in work.channels:
             w, uploads = w + channel[W], uploads + channel[UPLOADS]
         l = best_accuracy(w, uploads)[0]
-    return search(_probe, work, plan, a, deadline, l, rounds)
+    rounding = 4 * EPSILON * math.sqrt(devices.shape[1])
+    return search(_probe, work, plan, a, deadline, l, rounds, rounding)

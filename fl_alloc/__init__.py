@@ -1,9 +1,12 @@
 """Energy-efficient federated learning over a wireless uplink: the model and its solvers."""
 
 from fl_alloc.allocation import Allocation
+from fl_alloc.batch import minimize_batch
 from fl_alloc.errors import InfeasibleError, InputError, SolverError
 from fl_alloc.evaluator import Evaluation, evaluate
+from fl_alloc.inputs import load_scenario, save_scenario, scenario_from_frame
 from fl_alloc.learning import LearningConstants, global_rounds, local_steps
+from fl_alloc.optimal import minimize_energy, minimize_time
 from fl_alloc.result import Result
 from fl_alloc.scenario import Scenario
 
@@ -18,5 +21,11 @@ __all__ = [
     "SolverError",
     "evaluate",
     "global_rounds",
+    "load_scenario",
     "local_steps",
+    "minimize_batch",
+    "minimize_energy",
+    "minimize_time",
+    "save_scenario",
+    "scenario_from_frame",
 ]

@@ -118,12 +118,12 @@ def _next_l(
     newton = l * math.exp(newton_step(plane, l, D)) if plane.value < math.inf else math.nan
     if math.isnan(crossing):
         return newton, best_accuracy(plane.alpha, plane.beta)[0]
-    lowest = crossing
-    if left.value < math.inf:
+    lowest, both_cuts = crossing, left.value == right.value == math.inf
+    if left.value < math.inf or both_cuts:
         lowest = min(lowest, best_accuracy(left.alpha, left.beta)[0])
     elif newton < crossing:
         newton = crossing
-    if right.value < math.inf:
+    if right.value < math.inf or both_cuts:
         lowest = max(lowest, best_accuracy(right.alpha, right.beta)[0])
     elif newton > crossing:
         newton = crossing
@@ -137,12 +137,6 @@ def _keep(trial: Floats, plan: Floats) -> None:
             plan[row, k] = trial[row, k]
 
 
-@kernel
-def _allowance(plane: Plane, horizon: float, users: int) -> float:
-    """What rounding may have added to a dual value, which is a difference of large sums."""
-    return 4 * EPSILON * math.sqrt(users) * plane.lam * horizon
-
-
 @template
 def search(
     probe: Callable[[Work, float, float, Floats], Plane],
@@ -152,17 +146,18 @@ def search(
     deadline: float,
     l: float,
     rounds: float,
+    rounding: float,
 ) -> Outcome:
     """Minimise over l, starting at `l`, and leave the best t, b, f, p in the rows of `plan`.
 
     `probe(work, l, D, plan)` solves one round; D = 0 asks for the shortest. A positive `rounds`
-    fixes both the rounds and l.
+    fixes both the rounds and l. `rounding` is the relative error of the probe's sums. The dual
+    value is a difference of sums as large as lam T, so that share of lam T is taken off it.
     """
-    users = plan.shape[1]
     if rounds > 0:
         plane = probe(work, l, deadline / rounds, plan)
         bound = rounds * (plane.beta + plane.alpha * l) - plane.lam * deadline
-        bound -= _allowance(plane, deadline, users)
+        bound -= rounding * plane.lam * deadline
         best_eta = math.exp(-l) if plane.value < math.inf else math.nan
         return Outcome(best_eta, bound, rounds * plane.mu, plane.lam)
 
@@ -199,11 +194,11 @@ def search(
                 break
         elif dual > bound:
             bound, proof = dual, strongest
-        if best < math.inf and best - bound <= tolerance * best + _allowance(proof, horizon, users):
+        if best < math.inf and best - bound <= tolerance * best + rounding * proof.lam * horizon:
             break
 
         # Newton's method while it halves the gap, then cutting planes and bisection by turns.
-        stalls = 0 if best - bound <= 0.5 * gap else stalls + 1
+        stalls = 0 if best - bound < 0.5 * gap else stalls + 1
         gap = best - bound
         newton, l = _next_l(plane, l, D, left, right, crossing)
         if stalls % 3 == 0 and low < newton < high:
@@ -215,5 +210,5 @@ def search(
             break
         l = min(max(l, low + grain), high - grain)
 
-    bound = a * (bound - _allowance(proof, horizon, users))
+    bound = a * (bound - rounding * proof.lam * horizon)
     return Outcome(best_eta, bound, a / (1 - best_eta) * proof.mu, proof.lam)

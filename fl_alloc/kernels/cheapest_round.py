@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fl_alloc.arrays import Floats
 from fl_alloc.compilation import kernel
 from fl_alloc.kernels.accuracy import Plane
-from fl_alloc.kernels.device import Device, exact_upload, least_cycle_cost, respond
+from fl_alloc.kernels.device import Device, cheapest_speed, exact_upload, respond
 from fl_alloc.kernels.roots import OPEN, advance, closed, quick_exp, quick_log
 from fl_alloc.kernels.workspace import (
     CAPPED,
@@ -137,23 +137,34 @@ def _settle(
     """Take the last price step, write the allocation, and give its exact plane and its error."""
     rows, last, kappa = work.devices, work.subsets[subset], work.kappa
     mu = last[MU] * quick_exp(last[MU_STEP])
-    energy = alpha = beta = lams = error = 0.0
-    unused, lost = work.B, 0.0
+    energy = error = 0.0
+    alpha = beta = lams = (0.0, 0.0)
+    excess_hz = (-work.B, 0.0)
     for k in range(work.starts[subset], work.starts[subset + 1]):
         device, f_max = _device(rows, k, l, D), rows[k, F_MAX]
         x = _predicted_x(rows, k, last[MU_STEP], 0.0)
         t, b, p, lam = exact_upload(device, work.sigma, mu, x, rows[k, CAPPED] > 0)
-        error = max(error, p / device.p_max - 1, (t + device.tau_min) / D - 1)
         f = min(device.c / max(D - t, device.tau_min), f_max)
+        best_f = cheapest_speed(kappa, lam, f_max, f)
+        overrun = (t + device.c / best_f) / D - 1
+        if abs(overrun) < 1e-11:  # D - t is mostly rounding when computing is brief
+            f, error = best_f, max(error, overrun)
+        error = max(error, p / device.p_max - 1, (t + device.tau_min) / D - 1)
         plan[0, k], plan[1, k], plan[2, k], plan[3, k] = t, b, f, min(p, device.p_max)
         energy += kappa * device.c * f * f + t * p
-        alpha += rows[k, CYCLES] * least_cycle_cost(kappa, lam, f_max, f)
-        beta, lams = beta + t * (p + lam), lams + lam
-        # Kahan's sum: near the least deadline, the last digits of the band are worth joules.
-        owed = b - lost
-        lost, unused = (unused - (unused - owed)) - owed, unused - owed
-    plane = Plane(energy, alpha, beta - mu * unused, lams, mu, estimate.d_alpha, estimate.d_lam)
-    return plane, max(error, abs(unused) / work.B)
+        alpha = _plus(alpha, rows[k, CYCLES] * (kappa * best_f**2 + lam / best_f))
+        beta, lams, excess_hz = _plus(beta, t * (p + lam)), _plus(lams, lam), _plus(excess_hz, b)
+    fixed = beta[0] + mu * excess_hz[0]
+    plane = Plane(energy, alpha[0], fixed, lams[0], mu, estimate.d_alpha, estimate.d_lam)
+    return plane, max(error, abs(excess_hz[0]) / work.B)
+
+
+@kernel
+def _plus(total: tuple[float, float], term: float) -> tuple[float, float]:
+    """Kahan's sum and its lost part. Near the least deadline the last digits are worth joules."""
+    owed = term - total[1]
+    new = total[0] + owed
+    return new, (new - total[0]) - owed
 
 
 @kernel

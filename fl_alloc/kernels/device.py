@@ -87,7 +87,11 @@ def respond(
         # Whichever asks for the shorter upload decides.
         flat_out = to_deadline < to_balance if capped else to_deadline > to_balance
         step = to_deadline if flat_out else to_balance
-        error = abs(step) * (1 + x) if flat_out else abs(mismatch) * wanted / lam
+        error = abs(mismatch) * wanted / lam
+        if flat_out:
+            # The deadline may only have cut short a step that overshot.
+            earned = worth - (p if capped else 0.0) >= 2 * kappa * (c / tau_min) ** 3
+            error = abs(step) * (1 + x) if earned else math.inf
         done = error <= tolerance or abs(step) <= 2 * EPSILON or closed(bracket)
 
         # Both branches end where they meet; beyond it the answer lies on the other one.
@@ -156,9 +160,9 @@ def exact_upload(
 
 
 @kernel
-def least_cycle_cost(kappa: float, lam: float, f_max: float, f: float) -> float:
-    """The least of kappa f^2 + lam/f up to f_max; `f` is a guess that saves the cube root."""
+def cheapest_speed(kappa: float, lam: float, f_max: float, f: float) -> float:
+    """The f <= f_max that minimises kappa f^2 + lam/f. A good guess `f` saves the cube root."""
     ratio = lam / (2 * kappa * f**3)
     if abs(ratio - 1) > 1e-8 and not (f == f_max and ratio > 1):
         f = min(f_max, f * ratio ** (1 / 3))
-    return kappa * f * f + lam / f
+    return f

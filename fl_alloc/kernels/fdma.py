@@ -8,6 +8,7 @@ from fl_alloc.arrays import Floats, Integers
 from fl_alloc.compilation import kernel
 from fl_alloc.kernels.accuracy import Outcome, Plane, newton_step, search
 from fl_alloc.kernels.cheapest_round import add, cheapest_round, clear_band
+from fl_alloc.kernels.roots import EPSILON
 from fl_alloc.kernels.shortest_round import shortest_round
 from fl_alloc.kernels.special import best_accuracy
 from fl_alloc.kernels.workspace import (
@@ -112,7 +113,7 @@ def solve_fdma(
         _first_prices(work, l, deadline / rounds if rounds > 0 else -deadline / a * math.expm1(-l))
         if rounds == 0:
             l = _warm_up(work, l, deadline / a)
-    return search(_probe, work, plan, a, deadline, l, rounds)
+    return search(_probe, work, plan, a, deadline, l, rounds, 2 * EPSILON)
 
 
 @kernel
