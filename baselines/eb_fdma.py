@@ -8,7 +8,11 @@ from fl_alloc.exact import Variant, solve_exactly
 from fl_alloc.scenario import Scenario
 
 
+def variant(scenario: Scenario) -> Variant:
+    """One channel for each device."""
+    return Variant(solve_fixed_band, np.arange(scenario.users + 1))
+
+
 def eb_fdma(scenario: Scenario, objective: Objective) -> Allocation:
     """The optimum with b_k = B/K."""
-    one_channel_each = np.arange(scenario.users + 1)
-    return solve_exactly(scenario, objective, Variant(solve_fixed_band, one_channel_each))
+    return solve_exactly(scenario, objective, variant(scenario))

@@ -30,13 +30,16 @@ def draw_schedule(scenario: Scenario) -> Schedule:
     return Schedule(np.resize(circle, uploads), np.arange(0, uploads + 1, selected))
 
 
-def random_selection(scenario: Scenario, objective: Objective) -> Allocation:
-    """The optimum for the drawn schedule, with one eta and one round length.
+def variant(scenario: Scenario) -> Variant:
+    """The drawn schedule, with the rounds multiplied by `scenario.round_factor`.
 
-    The rounds are multiplied by `scenario.round_factor`. The default, K/M, lets each device
-    contribute as many updates as when all take part.
+    The default, K/M, lets each device contribute as many updates as when all take part.
     """
     schedule = draw_schedule(scenario)
     mean_size = len(schedule.members) / (len(schedule.starts) - 1)
-    factor = scenario.round_factor or scenario.users / mean_size
-    return solve_exactly(scenario, objective, Variant(schedule=schedule, factor=factor))
+    return Variant(schedule=schedule, factor=scenario.round_factor or scenario.users / mean_size)
+
+
+def random_selection(scenario: Scenario, objective: Objective) -> Allocation:
+    """The optimum for the drawn schedule, with one eta and one round length."""
+    return solve_exactly(scenario, objective, variant(scenario))

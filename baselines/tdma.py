@@ -6,6 +6,11 @@ from fl_alloc.exact import Variant, solve_exactly
 from fl_alloc.scenario import Scenario
 
 
+def variant(scenario: Scenario) -> Variant:
+    """One channel for all devices."""
+    return Variant(solve_fixed_band, access="tdma")
+
+
 def tdma(scenario: Scenario, objective: Objective) -> Allocation:
     """The optimum with rounds of length max_k tau_k + sum_k t_k."""
-    return solve_exactly(scenario, objective, Variant(solve_fixed_band, access="tdma"))
+    return solve_exactly(scenario, objective, variant(scenario))
