@@ -1,0 +1,84 @@
+"""`fl-alloc solve`: one scheme on one scenario."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fl_alloc.experiments.cli import FAILED, INFEASIBLE
+from fl_alloc.experiments.cli.options import (
+    ObjectiveChoice,
+    ObjectiveOption,
+    note,
+    prints_to_stderr,
+    with_scenario,
+)
+from fl_alloc.experiments.display.style import check_figure_path, save_figure
+from fl_alloc.experiments.schemes import SCHEMES
+from fl_alloc.inputs import Settings
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+@with_scenario
+def solve(
+    settings: Settings,
+    scheme: Annotated[
+        str, typer.Option(metavar="NAME", help=f"{', '.join(SCHEMES)}, or your file.py:function.")
+    ] = "optimal",
+    objective: ObjectiveOption = ObjectiveChoice.energy,
+    format: Annotated[Format, typer.Option(help="JSON and CSV hold every device.")] = Format.table,
+    explain: Annotated[
+        bool,
+        typer.Option("--explain", help="Add the iterations, binding constraints and prices."),
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw a round's timeline and the bands (PDF, PNG, SVG)."),
+    ] = None,
+) -> None:
+    """Allocate time, band, CPU speed and power with one scheme.
+
+    Exits with 3 if the deadline cannot be met, and with 1 if the scheme fails.
+    """
+    from fl_alloc.experiments import schemes
+    from fl_alloc.experiments.comparison import summarise
+    from fl_alloc.experiments.display import explanation, plots, results
+
+    if plot is not None:
+        check_figure_path(plot)
+    scenario = settings.scenario()
+    for line in scenario.notes:
+        note(line)
+    with prints_to_stderr():
+        result = schemes.solve(scenario, scheme, objective.objective)
+
+    try:
+        if format is Format.table:
+            print(results.result_text(result))
+            if explain:
+                print(f"\n{explanation.explain(result)}")
+        else:
+            if format is Format.json:
+                sys.stdout.writelines(results.result_json(result, summarise(result)))
+                print()
+            else:
+                print(results.result_csv(result))
+            if format is Format.csv or not result.solved:
+                note(results.verdict(result))
+            if explain:
+                note(explanation.explain(result))
+    finally:
+        # Also when the reader of a pipe has left early.
+        if plot is not None and result.solved:
+            save_figure(plots.round_figure(result), plot)
+        elif plot is not None:
+            note(f"{plot} was not written: there is no feasible allocation to draw.")
+    if not result.solved:
+        raise typer.Exit(INFEASIBLE if result.status == "infeasible" else FAILED)
