@@ -20,7 +20,7 @@ def save_scenario(
     scenario: Scenario, path: str | PathLike[str], *, overwrite: bool = False
 ) -> Path:
     """Write a TOML file, and a CSV of the same name, that load back to the very same numbers."""
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path} must end in .toml; the device table is written beside it")
     table = path.with_suffix(".csv")
@@ -39,7 +39,7 @@ def write_template(folder: str | PathLike[str], *, overwrite: bool = False) -> l
     """Write a commented scenario.toml and its devices.csv, and return their paths."""
     template = files("fl_alloc.inputs") / "template"
     texts = {
-        Path(folder, name): (template / name).read_text(encoding="utf-8")
+        Path(folder, name).expanduser(): (template / name).read_text(encoding="utf-8")
         for name in ("scenario.toml", "devices.csv")
     }
     _write(texts, overwrite)
@@ -67,8 +67,15 @@ def _write(texts: Mapping[Path, str], overwrite: bool) -> None:
     drafts = {path: path.with_name(f".{path.name}.partial") for path in texts}
     try:
         for path in texts:
-            if path.is_dir() or (path.exists() and not overwrite):
-                raise InputError(f"{path} already exists; move it, or choose another place")
+            if path.is_dir():
+                raise InputError(f"{path} is a folder; move it, or choose another place")
+            if path.parent.is_file():
+                raise InputError(f"{path.parent} is a file, not a folder; choose another place")
+            if path.exists() and not overwrite:
+                raise InputError(
+                    f"{path} already exists; choose another place, or replace it with "
+                    "--overwrite (in Python, overwrite=True)"
+                )
         for path, draft in drafts.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_text(texts[path], encoding="utf-8", newline="")

@@ -1,0 +1,26 @@
+"""`fl-alloc init`: a scenario and a device table to start from."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fl_alloc.experiments.cli.options import note
+from fl_alloc.experiments.display.terminal import printable
+from fl_alloc.inputs import write_template
+
+
+def init(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where to write; created if need be.")
+    ] = Path(),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace scenario.toml and devices.csv.")
+    ] = False,
+) -> None:
+    """Write a commented scenario and a device table to start from."""
+    paths = write_template(folder, overwrite=overwrite)
+    for path in paths:
+        print(printable(str(path)))
+    note(f"Edit them, then run: fl-alloc compare {shlex.quote(str(paths[0]))}")
