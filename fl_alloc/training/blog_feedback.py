@@ -5,8 +5,9 @@ import re
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import IO, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,29 +17,23 @@ from fl_alloc.errors import InputError
 File = TypeVar("File", str, Path)
 
 COLUMNS = 281
-_FILE_NAME = re.compile(r"blogData.*\.csv", re.IGNORECASE)
-_FIRST_ROW = re.compile(rb"(\xef\xbb\xbf)?([-+.\deE]+,){%d}[-+.\deE]+\s*" % (COLUMNS - 1))
+_FILE_NAME = re.compile(r"blogData_(train|test).*\.csv", re.IGNORECASE)
 
 
 def is_blog_feedback(path: Path) -> bool:
-    """Whether `path` is a zip, a folder, or one of the data set's own files."""
-    if path.is_dir() or path.suffix.lower() == ".zip":
-        return True
-    if not _FILE_NAME.fullmatch(path.name):
-        return False
-    with path.open("rb") as file:
-        return _FIRST_ROW.fullmatch(file.readline(100_000)) is not None
+    """Whether `path` is a zip, a folder, or named like one of the data set's own files."""
+    return path.is_dir() or path.suffix.lower() == ".zip" or bool(_FILE_NAME.fullmatch(path.name))
 
 
 def read_blog_feedback(path: Path) -> Floats:
     """Every row, the target last. Files are joined in the order of their names."""
     if path.is_dir():
         files = [file for file in path.rglob("*") if _FILE_NAME.fullmatch(file.name)]
-        parts = [_rows(file.open("rb"), str(file)) for file in _in_order(files, path)]
+        parts = [_rows(file.read_bytes(), str(file)) for file in _in_order(files, path)]
     elif path.suffix.lower() == ".zip":
         parts = _zipped(path)
     else:
-        parts = [_rows(path.open("rb"), str(path))]
+        parts = [_rows(path.read_bytes(), str(path))]
     return np.concatenate(parts)
 
 
@@ -46,7 +41,7 @@ def _zipped(path: Path) -> list[Floats]:
     try:
         with zipfile.ZipFile(path) as archive:
             names = [x for x in archive.namelist() if _FILE_NAME.fullmatch(PurePosixPath(x).name)]
-            return [_rows(archive.open(x), f"{path}: {x}") for x in _in_order(names, path)]
+            return [_rows(archive.read(x), f"{path}: {x}") for x in _in_order(names, path)]
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{path} cannot be unzipped ({error}); download it again") from None
 
@@ -55,7 +50,7 @@ def _in_order(files: list[File], path: Path) -> list[File]:
     by_name = {Path(file).name: file for file in files}
     if not files:
         raise InputError(
-            f"{path} holds no blogData*.csv file of BlogFeedback; "
+            f"{path} holds no blogData_*.csv file of BlogFeedback; "
             "for data of your own, give the table itself (CSV, TSV or xlsx)"
         )
     if len(by_name) < len(files):
@@ -63,14 +58,19 @@ def _in_order(files: list[File], path: Path) -> list[File]:
     return [by_name[name] for name in sorted(by_name)]
 
 
-def _rows(file: IO[bytes], where: str) -> Floats:
-    with io.TextIOWrapper(file, encoding="utf-8-sig") as text, warnings.catch_warnings():
+def _rows(content: bytes, where: str) -> Floats:
+    with suppress(ValueError), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # an empty file, which is refused below
-        try:
-            rows = np.loadtxt(text, delimiter=",", ndmin=2)
-            fault = "" if rows.shape[1] == COLUMNS else f"its rows do not have {COLUMNS} numbers"
-        except ValueError as error:
-            fault = str(error).split(";")[0].rstrip(".")
-    if fault:
-        raise InputError(f"{where} is not BlogFeedback as distributed ({fault}); download it again")
-    return rows
+        rows = np.loadtxt(io.BytesIO(content), delimiter=",", ndmin=2)
+        if rows.shape[1] == COLUMNS and np.isfinite(rows).all():
+            return rows
+    # Saved again or damaged. The general reader is slower, but copes or names the cell.
+    from fl_alloc.inputs.tables import read_table
+
+    table = read_table(where, content=content)
+    if len(table.headers) != COLUMNS:
+        raise InputError(
+            f"{where} has {len(table.headers)} columns, where BlogFeedback has {COLUMNS}; "
+            "download it again, or rename it if it is a table of your own"
+        )
+    return np.column_stack([table.numbers(header) for header in table.headers])

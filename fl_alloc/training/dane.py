@@ -88,9 +88,7 @@ def train(
     """
     _check_local_rule(eta, local_steps)
     (xi, delta), users, shares = method.step_sizes(federation), federation.users, federation.shares
-    subsets = [np.arange(users)]
-    if schedule is not None:
-        subsets = np.split(np.asarray(schedule.members), schedule.starts[1:-1])
+    subsets = turns(schedule, users)
     batch = min(method.batch_size or np.inf, federation.samples.max())
     random = np.random.default_rng([federation.seed, 1])
 
@@ -135,12 +133,21 @@ def train(
     later = np.maximum(counts - 1, 0)
     passes = counts - later + later * np.minimum(batch / federation.samples, 1)
     notes = method.caveats(federation)
+    if len(subsets) > 1:
+        notes += ("Theorem 1 is about rounds in which every device takes part",)
     if halvings:
         notes += (f"xi was halved {halvings} time{'s' * (halvings > 1)}, to {xi:g}",)
     accuracy = np.maximum(np.array(errors) / errors[0], 0)
     return Run(
         federation, method, w, np.array(loss), accuracy, counts, passes, np.array(xis), notes
     )
+
+
+def turns(schedule: Schedule | None, users: int) -> list[Integers]:
+    """The devices of each round in one cycle."""
+    if schedule is None:
+        return [np.arange(users)]
+    return np.split(np.asarray(schedule.members), schedule.starts[1:-1])
 
 
 def _check_local_rule(eta: float | None, local_steps: int | None) -> None:

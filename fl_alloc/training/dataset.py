@@ -16,7 +16,8 @@ LARGEST_VALUE = 1e100
 class Dataset:
     """Rows ready for training. `labels` is what the non-IID partition sorts by.
 
-    A `binary` target holds -1 and +1. `preprocessing` lists what was done to the data, in order.
+    A `binary` target holds -1 and +1. `preprocessing` lists what was done to the data, in order,
+    and `notes` what had to be inferred in reading it.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Dataset:
     labels: Floats
     binary: bool
     preprocessing: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def rows(self) -> int:

@@ -46,7 +46,7 @@ class SampleLosses:
 
 @dataclass(frozen=True)
 class QuadraticLosses:
-    """The linear loss from its Taylor series at 0, which is quicker when rows outnumber features."""
+    """The linear loss as its Taylor series at 0: quicker when rows outnumber features."""
 
     values: Floats
     gradients: Floats

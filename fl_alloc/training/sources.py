@@ -20,7 +20,8 @@ def load_dataset(
     """Read and prepare a data set; without a path, the digits that scikit-learn ships.
 
     `path` is BlogFeedback (the zip, its folder or one file) or a table with a header. For a table,
-    `target` names the column to predict, and every column not in `ignore` is a feature.
+    `target` names the column to predict (by default the last), and every other column that is
+    not in `ignore` is a feature.
     `log_target` is on for BlogFeedback alone, unless set. `scale` is as in `make_dataset`.
     """
     if path is None:
@@ -35,6 +36,7 @@ def load_dataset(
         if not is_blog_feedback(path):
             from fl_alloc.training.sample_table import read_samples
 
+            ignore = [ignore] if isinstance(ignore, str) else ignore
             return read_samples(path, target, ignore, bool(log_target), scale)
         _refuse_columns("BlogFeedback", target, ignore)
         rows = read_blog_feedback(path)
