@@ -9,13 +9,25 @@ from typing import TYPE_CHECKING
 # Each public name, and the module below this package that holds it. A name must differ from every
 # submodule's: importing the submodule would replace it.
 _MODULES = {
+    "Study": "studies.study",
+    "StudyResults": "studies.results",
     "compare": "comparison",
+    "load_study": "studies.study_files",
+    "open_study": "studies.results",
+    "run_study": "studies.running",
+    "write_report": "studies.report",
     "solve": "schemes",
 }
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.comparison import compare as compare
     from fl_alloc.experiments.schemes import solve as solve
+    from fl_alloc.experiments.studies.report import write_report as write_report
+    from fl_alloc.experiments.studies.results import StudyResults as StudyResults
+    from fl_alloc.experiments.studies.results import open_study as open_study
+    from fl_alloc.experiments.studies.running import run_study as run_study
+    from fl_alloc.experiments.studies.study import Study as Study
+    from fl_alloc.experiments.studies.study_files import load_study as load_study
 else:
     __all__ = sorted(_MODULES)
 

@@ -1,0 +1,64 @@
+"""`fl-alloc report`: tables and figures from stored rows. Also what the study commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fl_alloc.experiments.cli.compare import Format
+from fl_alloc.experiments.cli.options import note, prints_to_stderr
+from fl_alloc.experiments.display.terminal import paragraph
+
+if TYPE_CHECKING:
+    from fl_alloc.experiments.studies.results import StudyResults
+
+FormatOption = Annotated[Format, typer.Option(help="How to print the table.")]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="J", help="Local workers.  [default: one a core]")
+]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask scheduler at this address.")
+]
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that sweep or reproduce wrote.")
+    ],
+    format: FormatOption = Format.table,
+) -> None:
+    """Remake a study's tables, figures and report, without solving."""
+    from fl_alloc.experiments.studies.report import write_report
+    from fl_alloc.experiments.studies.results import study_folder
+    from fl_alloc.experiments.studies.store import JOURNAL
+
+    folder = study_folder(folder)
+    print_summary(write_report(folder), format)
+    if (folder / JOURNAL).exists():
+        note("This is the last run that finished; a later one in this folder is unfinished.")
+    note(f"Open {folder / 'report.html'}")
+
+
+def print_summary(results: "StudyResults", format: Format) -> None:
+    from fl_alloc.experiments.studies.summary_tables import caption, failure_lines, summary_text
+
+    for line in results.manifest.notes:
+        note(line)
+    print(summary_text(results, format))
+    if format is Format.table:
+        print("\n" + paragraph(caption(results)), flush=True)
+    for line in failure_lines(results):
+        note(line)
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """Around the solving: keep schemes' prints off the result, and say how to go on."""
+    try:
+        with prints_to_stderr():
+            yield
+    except KeyboardInterrupt:
+        note("Interrupted. Finished rows are kept; run the same command to go on.")
+        raise

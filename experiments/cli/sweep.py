@@ -1,0 +1,135 @@
+"""`fl-alloc sweep`: schemes over seeded drops, while parameters vary."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.cli import FAILED
+from fl_alloc.experiments.cli.compare import Format
+from fl_alloc.experiments.cli.options import ObjectiveChoice, note, split_list, with_scenario
+from fl_alloc.experiments.cli.report import (
+    ClusterOption,
+    FormatOption,
+    JobsOption,
+    print_summary,
+    resumable,
+)
+from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, SCHEMES
+from fl_alloc.inputs import Settings
+from fl_alloc.inputs.spelling import quoted
+
+if TYPE_CHECKING:
+    from fl_alloc.experiments.studies.study import Study
+
+_VARY = "As in p_max=10dBm,20dBm or p_max=0:20:5dBm. Repeat it for a grid."
+_SCHEMES = f"Any of {', '.join(SCHEMES)}, file.py:function.  [default: {','.join(DEFAULT_SCHEMES)}]"
+
+
+def _or_study_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a study file stand in the place of SCENARIO."""
+
+    @functools.wraps(command)
+    def run(scenario_file: Path | None = None, **arguments: Any) -> None:
+        from fl_alloc.experiments.studies.study_files import is_study_file
+
+        if scenario_file and not arguments["study"] and is_study_file(scenario_file):
+            scenario_file, arguments["study"] = None, scenario_file
+        command(scenario_file, **arguments)
+
+    return run
+
+
+@_or_study_file
+@with_scenario
+def sweep(
+    settings: Settings,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The study's folder.")],
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=_VARY)] = None,
+    drops: Annotated[
+        int | None, typer.Option(metavar="N", help="Random drops at each value.  [default: 100]")
+    ] = None,
+    schemes: Annotated[str | None, typer.Option(metavar="A,B", help=_SCHEMES)] = None,
+    scheme: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="One more scheme. Repeatable.")
+    ] = None,
+    objective: Annotated[
+        ObjectiveChoice | None, typer.Option(help="What to minimise.  [default: energy]")
+    ] = None,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Whose savings to show.  [default: optimal]"),
+    ] = None,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A study file. Flags beat its values.")
+    ] = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace rows from other settings or older code.")
+    ] = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Compare schemes over random drops, while parameters vary.
+
+    Writes the rows, tables, figures and report.html to DIR. Run it again to resume, or to add
+    drops, values or schemes. SCENARIO may be a study file. Exits with 1 if a scheme fails.
+    """
+    from fl_alloc.experiments.studies.running import run_study
+    from fl_alloc.experiments.studies.study import Study
+    from fl_alloc.experiments.studies.study_files import load_study
+
+    asked = Study(settings=settings) if study is None else load_study(study, settings)
+    if schemes is not None:
+        asked = _with_schemes(asked, split_list(schemes))
+    flags: dict[str, Any] = {
+        "vary": _varied(vary) if vary else None,
+        "drops": drops,
+        "schemes": [*asked.schemes, *(scheme or ())],
+        "objective": objective and objective.objective,
+        "reference": reference,
+    }
+    asked = replace(asked, **{key: value for key, value in flags.items() if value is not None})
+    if added := [name for name in scheme or () if name not in asked.max_drops]:
+        asked = replace(asked, plots=[_also(plot, added) for plot in asked.plots])
+    with resumable():
+        results = run_study(
+            asked, out, jobs=jobs, cluster=cluster, overwrite=overwrite, progress=True
+        )
+    print_summary(results, format)
+    reused = len(results.rows) - results.new_rows
+    note(f"Solved {results.new_rows:,} rows and reused {reused:,}. Open {out / 'report.html'}")
+    if len(results.failures()):
+        raise typer.Exit(FAILED)
+
+
+def _with_schemes(study: "Study", schemes: list[str]) -> "Study":
+    """The file's plots and reference may name schemes that are gone, so the usual ones serve."""
+    return replace(
+        study,
+        schemes=schemes,
+        plots=(),
+        reference=study.reference if study.reference in schemes else None,
+        max_drops={name: most for name, most in study.max_drops.items() if name in schemes},
+    )
+
+
+def _also(plot: Any, schemes: list[str]) -> Any:
+    listed = plot.get("schemes")
+    return {**plot, "schemes": [*listed, *schemes]} if isinstance(listed, list) else plot
+
+
+def _varied(flags: list[str]) -> dict[str, str]:
+    varied = {}
+    for flag in flags:
+        key, sign, values = (part.strip() for part in flag.partition("="))
+        if not sign:
+            raise InputError(f"--vary is {quoted(flag)}; write it as p_max=10dBm,20dBm")
+        if key in varied:
+            raise InputError(f"{key} is varied twice; list all its values in one --vary")
+        varied[key] = values
+    return varied

@@ -1,0 +1,188 @@
+"""A study's figures. Every point of a panel is a mean over the same drops, and it says which."""
+
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fl_alloc.experiments.display.style import line_style, new_figure, paper_style, plain
+from fl_alloc.experiments.studies import statistics
+from fl_alloc.experiments.studies.manifest import Axis, Design, Plot
+from fl_alloc.experiments.studies.results import StudyResults
+from fl_alloc.experiments.studies.rows import QUANTITIES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_SLICES = 12
+_MOST_CURVES = 6
+# One scheme's curves keep its colour and marker, and differ in these.
+_VARIANTS: tuple[dict[str, Any], ...] = (
+    {"fillstyle": "none"},
+    {"fillstyle": "full"},
+    {"fillstyle": "left"},
+    {"fillstyle": "bottom"},
+)
+
+Fixed = dict[str, float]
+
+
+class Sheet(NamedTuple):
+    """One figure file: its panels, and the values of the other varied parameters that it shows."""
+
+    name: str
+    panels: list[Plot]
+    slices: list[Fixed]
+
+
+class Curve(NamedTuple):
+    scheme: str
+    label: str
+    variant: int
+    estimates: list[statistics.Estimate]
+
+
+class Panel(NamedTuple):
+    curves: list[Curve]
+    note: str
+
+
+def sheets(design: Design) -> Iterator[Sheet]:
+    """A grid goes in one figure while that stays legible; else each slice gets its own."""
+    slices = grid_slices(design)
+    for name in dict.fromkeys(plot.name for plot in design.plots):
+        panels = [plot for plot in design.plots if plot.name == name]
+        if len(slices) == 1 or all(
+            (variants := len(slices) * len(plot.quantities)) <= len(_VARIANTS)
+            and variants * len(plot.schemes) <= _MOST_CURVES
+            for plot in panels
+        ):
+            yield Sheet(name, panels, slices)
+        else:
+            for k, fixed in enumerate(slices[:MOST_SLICES], start=1):
+                yield Sheet(f"{name}-{k}", panels, [fixed])
+
+
+def grid_slices(design: Design) -> list[Fixed]:
+    others = {axis.key: axis.values for axis in design.axes[1:]}
+    return [dict(zip(others, x, strict=True)) for x in itertools.product(*others.values())]
+
+
+def panel_of(results: StudyResults, plot: Plot, slices: Sequence[Fixed]) -> Panel:
+    """The curves' means, all over the drops that every drawn point solves."""
+    design = results.manifest.design
+    along = [{axis.key: x} for axis in design.axes[:1] for x in axis.values] or [{}]
+    drops = min(design.drops[scheme] for scheme in plot.schemes)
+    variants = list(enumerate(itertools.product(slices, plot.quantities)))
+    kinds = list(itertools.product(plot.schemes, variants))
+    values = np.array(
+        [
+            results.values(tuple((fixed | x)[key] for key in design.keys), scheme, quantity)[:drops]
+            for scheme, (_, (fixed, quantity)) in kinds
+            for x in along
+        ]
+    )
+    kept, common = statistics.common_drops(values)
+    estimate = statistics.share if plot.quantities == ("feasible",) else statistics.mean
+    estimates = (estimate(row[common & keep]) for row, keep in zip(values, kept, strict=True))
+    curves = []
+    for scheme, (variant, (fixed, quantity)) in kinds:
+        parts = [scheme]
+        parts += [_describe(design, fixed)] * (len(slices) > 1)
+        parts += [QUANTITIES[quantity].label.lower()] * (len(plot.quantities) > 1)
+        points = list(itertools.islice(estimates, len(along)))
+        curves.append(Curve(scheme, ", ".join(parts), variant, points))
+
+    count = int(common.sum())
+    among = f"{count:,} of {drops:,}" if count < drops else f"{drops:,}"
+    note = f"The same {among} drop{'s' * (drops > 1)} at every point"
+    note += "; bars are 95% intervals." if count > 1 else "."
+    gaps = dict.fromkeys(c.scheme for c in curves if not all(e.drops for e in c.estimates))
+    if gaps:
+        note += f" Left out where too few are solved: {', '.join(gaps)}."
+    return Panel(curves, note if count else "No drop was solved.")
+
+
+@paper_style()
+def draw(results: StudyResults, sheet: Sheet, remark: str = "") -> tuple["Figure", str]:
+    """The figure, and its notes in words."""
+    design = results.manifest.design
+    panels = [panel_of(results, plot, sheet.slices) for plot in sheet.panels]
+    heading = _describe(design, sheet.slices[0]) if len(sheet.slices) == 1 else ""
+    heading = ". ".join(filter(None, (heading, remark)))
+    labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
+    longest = max(map(len, labels))
+    columns = 3 if longest <= 12 else 2 if longest <= 25 else 1
+    legend_rows = math.ceil(len(labels) / columns) if design.axes else 0
+    height = 0.5 + 1.9 * len(panels) + 0.14 * legend_rows
+    figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
+    handles = {}
+    for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
+        if design.axes:
+            handles |= _lines(axes, design.axes[0], plot, panel)
+        else:
+            _dots(axes, plot, panel)
+        axes.set_title(plain_lines(panel.note), fontsize=6, loc="left", color="0.25")
+    if design.axes:
+        grid[-1, 0].set_xlabel(plain(design.axes[0].title))
+        names = [plain(textwrap.shorten(k, 55) if " " in k else k[:55]) for k in handles]
+        place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
+        figure.legend(list(handles.values()), names, ncols=columns, **place)
+    if heading:
+        figure.suptitle(plain_lines(heading, 60), fontsize=7)
+    notes = dict.fromkeys([heading and f"{heading}.", *(panel.note for panel in panels)])
+    return figure, " ".join(notes).strip()
+
+
+def plain_lines(text: str, width: int = 66) -> str:
+    return "\n".join(map(plain, textwrap.wrap(text, width)))
+
+
+def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> dict[str, Any]:
+    handles, means = {}, []
+    for curve in panel.curves:
+        mean, low, high, _ = np.array(curve.estimates).T
+        style = _style(curve)
+        axes.vlines(axis.shown, low, high, color=style["color"], linewidth=0.6)
+        (handles[curve.label],) = axes.plot(axis.shown, mean, **style)
+        means += list(mean[~np.isnan(mean)])
+    if min(axis.shown) > 0 and max(axis.shown) >= 30 * min(axis.shown) and "dB" not in axis.unit:
+        axes.set_xscale("log")
+    elif len(axis.shown) <= 8 and np.allclose(np.diff(axis.shown, 2), 0):
+        axes.set_xticks(axis.shown)
+    if plot.quantities == ("feasible",):
+        axes.set_ylim(-3, 103)
+    elif means and max(means) >= 20 * min(means) > 0:
+        axes.set_yscale("log")
+    axes.set_ylabel(_title(plot))
+    axes.grid()
+    return handles
+
+
+def _dots(axes: Any, plot: Plot, panel: Panel) -> None:
+    for row, curve in enumerate(panel.curves):
+        (mean, low, high, _), style = curve.estimates[0], _style(curve)
+        axes.plot([low, high], [row, row], color=style["color"], linewidth=0.6)
+        axes.plot(mean, row, **style)
+    axes.set_yticks(range(len(panel.curves)), [plain(c.label[:28]) for c in panel.curves])
+    axes.set(xlabel=_title(plot), ylim=(len(panel.curves) - 0.5, -0.5))
+    axes.grid()
+
+
+def _style(curve: Curve) -> dict[str, Any]:
+    style = line_style(curve.scheme) | _VARIANTS[curve.variant]
+    return style | {"markerfacecolor": style["color"]}
+
+
+def _title(plot: Plot) -> str:
+    first = QUANTITIES[plot.quantities[0]]
+    if len(plot.quantities) > 1:
+        first = first._replace(label={"J": "Energy", "s": "Time"}.get(first.unit, "Value"))
+    return first.title
+
+
+def _describe(design: Design, fixed: Fixed) -> str:
+    return ", ".join(f"{axis.key} = {axis.text(fixed[axis.key])}" for axis in design.axes[1:])

@@ -1,0 +1,131 @@
+"""Files in a results folder: one writer at a time, whole or not at all, with a format version."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fl_alloc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+RESULTS = "results.parquet"
+_KEY = b"fl_alloc"
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, which the system frees if we die, and explain any failed write."""
+    from filelock import FileLock, Timeout
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock", timeout=0):
+            yield
+    except Timeout:
+        raise InputError(
+            f"another run is working in {folder}; wait for it, or use another folder"
+        ) from None
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(f"a file is in the way of {error.filename}; name a folder") from None
+    except (OSError, sqlite3.OperationalError) as error:
+        raise InputError(
+            f"cannot write in {folder}: {getattr(error, 'strerror', None) or error}. Free some "
+            "space or mend the permissions, then run the same command: finished rows are kept"
+        ) from error
+
+
+def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise InputError(
+            f"{folder / taken[0]} exists and is not from this study; use another folder, or "
+            "--overwrite to replace it"
+        )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that takes the place of `path` only once it is wholly on the disk."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, (text.rstrip("\n") + "\n").encode())
+
+
+def header(kind: str, content: dict[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, "kind": kind, **content})
+
+
+def parse_header(text: str | bytes, path: Path) -> dict[str, Any]:
+    try:
+        content: dict[str, Any] = json.loads(text)
+        newer = content["format"] > FORMAT
+    except (ValueError, KeyError, TypeError):
+        raise damaged(path) from None
+    if newer:
+        raise InputError(
+            f"{path} has format {content['format']}, and this release reads up to format "
+            f"{FORMAT}; upgrade fl-alloc to open it"
+        )
+    return content
+
+
+def as_metadata(text: str) -> dict[bytes, bytes]:
+    return {_KEY: text.encode()}
+
+
+def read_header(path: Path) -> dict[str, Any]:
+    """The header inside a Parquet file, which thus needs no other file to be understood."""
+    import pyarrow.parquet as pq
+
+    with reading(path), path.open("rb") as file:
+        text = (pq.read_schema(file).metadata or {}).get(_KEY, b"")
+    return parse_header(text, path)
+
+
+def read_frame(path: Path) -> "pd.DataFrame":
+    import pyarrow.parquet as pq
+
+    with reading(path), path.open("rb") as file:
+        table = pq.ParquetFile(file, page_checksum_verification=True).read()
+        frame: pd.DataFrame = table.to_pandas()
+    return frame
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the ways in which a stored file can be broken into one message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path} does not exist; name a folder that a study wrote") from None
+    except PermissionError:
+        raise InputError(f"{path} cannot be read; check its permissions") from None
+    except (OSError, ValueError, KeyError) as error:
+        raise damaged(path) from error
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged, or was not written by fl-alloc; move it away, or use another folder"
+    )

@@ -1,0 +1,134 @@
+"""A finished study, read back from its rows."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.studies import files, statistics
+from fl_alloc.experiments.studies.manifest import Manifest
+from fl_alloc.experiments.studies.rows import OBJECTIVES, SOLVED, Point, Series
+from fl_alloc.experiments.studies.store import JOURNAL, manifest_of
+from fl_alloc.inputs import PARAMETERS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyResults:
+    """A study's rows, and the statistics made from them.
+
+    `rows` has a row for each value, scheme and drop that the latest run asked for, in SI units.
+    `new_rows` counts those that this run had to solve.
+    """
+
+    folder: Path
+    manifest: Manifest
+    rows: "pd.DataFrame"
+    new_rows: int = 0
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each value and scheme. `low` and `high` bound a 95% interval.
+
+        The mean is over the drops that the scheme solves. The saving is the reference's against
+        this scheme, on the `paired_drops` that both solve.
+        """
+        return self._summary.copy()
+
+    def failures(self) -> "pd.DataFrame":
+        """The rows on which a scheme raised or broke a constraint; `message` says how."""
+        return self.rows[self.rows["status"] == "failed"]
+
+    def values(self, point: Point, scheme: str, quantity: str | None = None) -> Floats:
+        """A quantity, by default the objective, for each drop; NaN where it was not solved."""
+        where = self._positions[Series(point, scheme)]
+        if quantity == "feasible":
+            return np.where(np.isin(self._status[where], SOLVED), 100.0, 0.0)
+        column = self.rows[quantity or OBJECTIVES[self.manifest.objective]]
+        return np.asarray(column.to_numpy()[where], dtype=float)
+
+    @cached_property
+    def _status(self) -> Any:
+        return self.rows["status"].to_numpy(dtype="U10")
+
+    @cached_property
+    def _positions(self) -> dict[Series, Integers]:
+        groups: Any = self.rows.groupby([*self.manifest.design.keys, "scheme"], sort=False).indices
+        labels = (label if isinstance(label, tuple) else (label,) for label in groups)
+        pairs = zip(labels, groups.values(), strict=True)
+        return {Series(label[:-1], label[-1]): where for label, where in pairs}
+
+    @cached_property
+    def _summary(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(map(self._record, self.manifest.design.series()))
+
+    def _record(self, series: Series) -> dict[str, Any]:
+        design, (point, scheme) = self.manifest.design, series
+        record: dict[str, Any] = {}
+        for axis in design.axes:
+            record[axis.key] = value = point[design.keys.index(axis.key)]
+            if axis.unit != PARAMETERS[axis.key].unit:
+                name = f"{axis.key}_{axis.unit.lower().replace('/', '_per_')}"
+                record[name] = axis.position(value)
+        values, status = self.values(point, scheme), self._status[self._positions[series]]
+        mean = statistics.mean(values)
+        saving = statistics.saving(self.values(point, design.reference), values)
+        if scheme == design.reference:
+            saving = statistics.Estimate(math.nan, math.nan, math.nan, saving.drops)
+        quantity = OBJECTIVES[self.manifest.objective]
+        return record | {
+            "scheme": scheme,
+            "drops": len(values),
+            "solved": mean.drops,
+            "infeasible": int(np.sum(status == "infeasible")),
+            "failed": int(np.sum(status == "failed")),
+            "feasible_share": mean.drops / len(values),
+            **_spread(quantity, mean),
+            "reference": design.reference,
+            **_spread("saving_percent", saving),
+            "paired_drops": saving.drops,
+        }
+
+    def __repr__(self) -> str:
+        return f"StudyResults({self.manifest.design.title!r}, rows={len(self.rows)})"
+
+
+def _spread(name: str, estimate: statistics.Estimate) -> dict[str, float]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def open_study(folder: str | PathLike[str]) -> StudyResults:
+    """The results that `run_study` or `fl-alloc sweep` left in a folder."""
+    return read_results(study_folder(folder), 0)
+
+
+def study_folder(path: str | PathLike[str]) -> Path:
+    """The folder of a finished study, named by itself or by its results file."""
+    folder = Path(path).expanduser()
+    folder = folder.parent if folder.name == files.RESULTS and not folder.is_dir() else folder
+    if (folder / JOURNAL).exists() and not (folder / files.RESULTS).exists():
+        raise InputError(f"the study in {folder} is unfinished; run its command again to go on")
+    return folder
+
+
+def read_results(folder: Path, new_rows: int) -> StudyResults:
+    path = folder / files.RESULTS
+    manifest = manifest_of(files.read_header(path), path)
+    design, rows = manifest.design, files.read_frame(path)
+    with files.reading(path):
+        # The file also keeps what earlier runs asked for, so that nothing solved is lost.
+        wanted = rows["drop"] < rows["scheme"].map(design.drops)
+        for axis in design.axes:
+            wanted &= rows[axis.key].isin(axis.values)
+    if wanted.sum() != design.rows:
+        raise files.damaged(path)
+    return StudyResults(folder, manifest, rows[wanted].reset_index(drop=True), new_rows)

@@ -1,0 +1,119 @@
+"""A study's raw rows: one for each point of the grid, scheme and drop."""
+
+import json
+import math
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fl_alloc.result import CERTIFIED_GAP, Result
+
+# The varied parameters' values in SI units, in the alphabetical order of their names.
+Point = tuple[float, ...]
+
+COSTS = (
+    "energy_j",
+    "computation_energy_j",
+    "communication_energy_j",
+    "completion_time_s",
+    "computation_time_s",
+    "communication_time_s",
+    "rounds",
+    "local_steps",
+)
+NUMBERS = (*COSTS, "eta", "gap", "min_deadline_s")
+FACTS = ("drop_seed", "status", "message")
+SOLVED = ("optimal", "feasible")
+OBJECTIVES = {"energy": "energy_j", "time": "completion_time_s"}
+
+# NUMBERS, then FACTS.
+Row = tuple[Any, ...]
+
+
+class Quantity(NamedTuple):
+    label: str
+    unit: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+# What a figure can show.
+QUANTITIES = {
+    "energy_j": Quantity("Energy", "J"),
+    "computation_energy_j": Quantity("Computation", "J"),
+    "communication_energy_j": Quantity("Communication", "J"),
+    "completion_time_s": Quantity("Completion time", "s"),
+    "computation_time_s": Quantity("Computation", "s"),
+    "communication_time_s": Quantity("Communication", "s"),
+    "rounds": Quantity("Rounds"),
+    "local_steps": Quantity("Local steps"),
+    "eta": Quantity("Local accuracy η"),
+    "feasible": Quantity("Feasible drops", "%"),
+}
+
+
+class Series(NamedTuple):
+    """One scheme at one point. Sorting series gives the order of the stored rows."""
+
+    point: Point
+    scheme: str
+
+
+class Piece(NamedTuple):
+    """The rows of a series for drops `start` to `stop`, packed to be sent and stored as is."""
+
+    series: Series
+    start: int
+    stop: int
+    numbers: bytes
+    facts: str
+
+    @classmethod
+    def pack(cls, series: Series, start: int, columns: dict[str, Any]) -> "Piece":
+        numbers = np.array([columns[key] for key in NUMBERS], dtype="<f8")
+        facts = json.dumps([list(columns[key]) for key in FACTS])
+        return cls(series, start, start + numbers.shape[1], numbers.tobytes(), facts)
+
+    def columns(self) -> dict[str, Any]:
+        numbers = np.frombuffer(self.numbers, dtype="<f8").reshape(len(NUMBERS), -1)
+        values = [*numbers, *json.loads(self.facts)]
+        return dict(zip((*NUMBERS, *FACTS), values, strict=True))
+
+    def begins_like(self, other: "Piece", objective: str) -> bool:
+        """Whether its first rows have the other's objective, or least deadline if infeasible."""
+        ours, theirs, count = self.columns(), other.columns(), other.stop - other.start
+        return all(
+            np.allclose(ours[key][:count], theirs[key], CERTIFIED_GAP, 0, equal_nan=True)
+            for key in (OBJECTIVES[objective], "min_deadline_s")
+        )
+
+
+def piece_of(series: Series, start: int, rows: Sequence[Row]) -> Piece:
+    columns = zip(*rows, strict=True)
+    return Piece.pack(series, start, dict(zip((*NUMBERS, *FACTS), columns, strict=True)))
+
+
+_costs = attrgetter(*COSTS)
+_NO_COSTS = (math.nan,) * len(COSTS)
+
+
+def failed_row(seed: int, message: str) -> Row:
+    return (*(math.nan for _ in NUMBERS), seed, "failed", message)
+
+
+def row_of(result: Result) -> Row:
+    return (
+        *(_costs(result.evaluation) if result.solved else _NO_COSTS),
+        result.eta,
+        result.gap,
+        # An infeasible answer brings its least deadline along; any other would cost a solve.
+        result.min_deadline_s if result.status == "infeasible" else None,
+        result.scenario.seed,
+        result.status,
+        # A user's exception may hold lone surrogates, which Parquet cannot.
+        result.message.encode(errors="backslashreplace").decode(),
+    )

@@ -1,0 +1,126 @@
+"""Running a study: find the rows that are missing, have them solved, and store them."""
+
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+
+from fl_alloc.experiments.display.progress import progress_bar
+from fl_alloc.experiments.studies import files, workers
+from fl_alloc.experiments.studies.chunks import Chunk, Pace, missing
+from fl_alloc.experiments.studies.manifest import Manifest, build_digest, package_versions
+from fl_alloc.experiments.studies.report import output_names, write_outputs
+from fl_alloc.experiments.studies.results import StudyResults, read_results
+from fl_alloc.experiments.studies.shipping import ShippedScheme
+from fl_alloc.experiments.studies.solving import Solved, Work
+from fl_alloc.experiments.studies.store import Store, open_store
+from fl_alloc.experiments.studies.study import Plan, Study, plan_study
+
+# Starting workers takes about this long, so a study that is done by then needs none.
+ALONE_S = 1.0
+
+
+def run_study(
+    study: Study,
+    out: str | PathLike[str],
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    report: bool = True,
+) -> StudyResults:
+    """Solve the rows that the folder `out` lacks, and write its tables, figures and report.
+
+    `jobs` is the number of local workers, by default one a core; `cluster` is the address of a
+    Dask scheduler. Rows from other settings, or from a scheme that has changed, raise InputError,
+    unless `overwrite` allows them to be replaced. `progress` draws a bar on standard error.
+    """
+    workers.check_choice(jobs, cluster)
+    plan, folder = plan_study(study), Path(out).expanduser()
+    own = {scheme.name: ShippedScheme(scheme) for scheme in plan.schemes if not scheme.builtin}
+    manifest = Manifest(
+        design=plan.design,
+        objective=study.objective,
+        seed=study.settings.value("seed"),
+        settings=study.settings.to_dict(),
+        notes=plan.notes,
+        builds=dict.fromkeys(plan.design.drops, build_digest()),
+        fingerprints={name: scheme.digest for name, scheme in own.items()},
+        versions=(package_versions(),),
+    )
+    work = Work(study.settings, plan.design.keys, study.objective, own)
+    outputs = output_names(plan.design)
+    with files.claimed(folder):
+        with open_store(folder) as store:
+            earlier = store.begin(manifest, outputs, overwrite, work)
+            # Figures that the new report will not redraw would pass for its own.
+            for name in set(output_names(earlier.design) if earlier else ()) - set(outputs):
+                (folder / name).unlink(missing_ok=True)
+            solved = _solve_missing(plan, work, store, jobs, cluster, progress)
+            store.finish()
+        results = read_results(folder, solved)
+        if report:
+            write_outputs(results)
+    return results
+
+
+def _solve_missing(
+    plan: Plan, work: Work, store: Store, jobs: int | None, cluster: str | None, progress: bool
+) -> int:
+    stretches, pace = missing(plan.design, store.done()), Pace(plan.users)
+    lacking, total = sum(stretch.rows for stretch in stretches), plan.design.rows
+    if not lacking:
+        return 0
+    with ExitStack() as stack:
+        interrupts = stack.enter_context(_noting_interrupts())
+        if progress:
+            advance = stack.enter_context(progress_bar(total, plan.design.title, total - lacking))
+        trusted = all(scheme.builtin for scheme in plan.schemes)
+        answers = _answers(work, pace.cut(stretches), jobs, cluster, trusted)
+        for chunk, pieces, seconds in stack.enter_context(closing(answers)):
+            if interrupts:
+                raise KeyboardInterrupt
+            store.add(pieces)
+            pace.record(chunk, seconds)
+            if progress:
+                advance(chunk.rows)
+    return lacking
+
+
+def _answers(
+    work: Work, chunks: Iterator[Chunk], jobs: int | None, cluster: str | None, trusted: bool
+) -> Generator[Solved, None, None]:
+    if cluster is not None:
+        yield from workers.on_cluster(work, chunks, cluster)
+        return
+    if jobs is None and trusted:
+        end = time.monotonic() + ALONE_S
+        while time.monotonic() < end and (chunk := next(chunks, None)):
+            yield work(chunk)
+    if first := next(chunks, None):
+        yield from workers.on_cores(work, chain([first], chunks), jobs)
+
+
+@contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """Ctrl-C inside a scheme can come out as another error, which must not be stored as a row."""
+    interrupts: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    ours = usual and threading.current_thread() is threading.main_thread()
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield interrupts
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

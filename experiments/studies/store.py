@@ -1,0 +1,224 @@
+"""Where a study's rows live: a journal while it runs, one Parquet file when it is done.
+
+Each finished chunk is one SQLite transaction, so a kill or a full disk loses only unfinished
+work. While a journal exists it holds every row, those of an earlier Parquet file included.
+"""
+
+import json
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.studies import files
+from fl_alloc.experiments.studies.chunks import Chunk
+from fl_alloc.experiments.studies.manifest import Design, Manifest
+from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, Piece, Series
+from fl_alloc.experiments.studies.solving import Work
+
+JOURNAL = "unfinished.sqlite"
+_ROW_GROUP = 8192
+_RECHECKED = 3
+_TABLES = """
+CREATE TABLE IF NOT EXISTS header (text TEXT);
+CREATE TABLE IF NOT EXISTS pieces (
+    point TEXT, scheme TEXT, start INTEGER, stop INTEGER, numbers BLOB, facts TEXT,
+    PRIMARY KEY (point, scheme, start)
+);
+"""
+
+
+def manifest_of(content: dict[str, Any], path: Path) -> Manifest:
+    if content.get("kind") != "sweep":
+        raise InputError(f"{path} holds another kind of study than a sweep; use another folder")
+    with files.reading(path):
+        return Manifest.model_validate(content)
+
+
+class Store:
+    """The rows of one folder, whose lock the caller holds."""
+
+    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
+        self._folder, self._database = folder, database
+        self._results = folder / files.RESULTS
+
+    def begin(
+        self, manifest: Manifest, outputs: list[str], overwrite: bool, work: Work
+    ) -> Manifest | None:
+        """Take over the earlier rows that are still valid. Returns the earlier manifest."""
+        journalled = self._database.execute("SELECT text FROM header").fetchone()
+        earlier = None
+        if journalled:
+            path = self._folder / JOURNAL
+            earlier = manifest_of(files.parse_header(journalled[0], path), path)
+        elif self._results.exists():
+            with suppress(*[InputError] * overwrite):
+                earlier = manifest_of(files.read_header(self._results), self._results)
+        elif not overwrite:
+            files.refuse_foreign(self._folder, outputs)
+
+        conflicts = manifest.conflicts(earlier) if earlier else []
+        if conflicts and not overwrite:
+            raise InputError(
+                f"{self._folder} holds a study with other settings ({'; '.join(conflicts[:4])}). "
+                "Use another folder, or --overwrite to replace that study"
+            )
+        with self._database as database:
+            if conflicts or not journalled:
+                database.execute("DELETE FROM pieces")
+            if earlier and not conflicts:
+                if not journalled:
+                    self._insert(_read_pieces(self._results, earlier.design))
+                self._drop_stale(manifest, earlier, overwrite, work)
+                manifest = manifest.continuing(earlier)
+            self._header = files.header("sweep", manifest.model_dump(mode="json"))
+            self._design = manifest.design
+            database.execute("DELETE FROM header")
+            database.execute("INSERT INTO header VALUES (?)", (self._header,))
+        return earlier
+
+    def done(self) -> dict[Series, list[range]]:
+        """The drops that each series has, in rising order."""
+        spans = defaultdict(list)
+        query = "SELECT point, scheme, start, stop FROM pieces ORDER BY point, scheme, start"
+        for point, scheme, start, stop in self._database.execute(query):
+            spans[Series(tuple(json.loads(point)), scheme)].append(range(start, stop))
+        return dict(spans)
+
+    def add(self, pieces: Iterable[Piece]) -> None:
+        with self._database:
+            self._insert(pieces)
+
+    def finish(self) -> None:
+        """Write the Parquet file, in an order that does not depend on how the rows came about."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        schema = _schema(self._design).with_metadata(files.as_metadata(self._header))
+        with (
+            files.replacing(self._results) as draft,
+            draft.open("wb") as file,
+            pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
+        ):
+            pending, size = [], 0
+            for piece in self._pieces(sorted(self.done())):
+                pending.append(_as_table(piece, self._design, schema))
+                size += piece.stop - piece.start
+                if size >= _ROW_GROUP:
+                    writer.write_table(pa.concat_tables(pending))
+                    pending, size = [], 0
+            if pending:
+                writer.write_table(pa.concat_tables(pending))
+        with self._database as database:
+            database.execute("DELETE FROM header")
+
+    def _drop_stale(self, now: Manifest, earlier: Manifest, overwrite: bool, work: Work) -> None:
+        stale = now.changed_schemes(earlier)
+        reason = "whose code or data has changed since"
+        unsure = [name for name in now.rebuilt_schemes(earlier) if name not in stale]
+        if differing := [name for name in unsure if not self._repeats(name, now.objective, work)]:
+            reason = reason if stale else "which this release solves differently"
+        if (stale := stale + differing) and not overwrite:
+            raise InputError(
+                f"{self._folder} holds rows of {', '.join(stale)}, {reason}. Use another folder, "
+                "or --overwrite to solve those rows again and keep the rest"
+            )
+        self._database.executemany("DELETE FROM pieces WHERE scheme = ?", zip(stale))
+
+    def _repeats(self, scheme: str, objective: str, work: Work) -> bool:
+        """Whether a few stored rows come out the same when they are solved again."""
+        stored = sorted(series for series in self.done() if series.scheme == scheme)
+        for series in dict.fromkeys(stored[:1] + stored[-1:]):
+            piece = max(self._pieces([series]), key=lambda piece: piece.stop - piece.start)
+            drops = range(piece.start, piece.stop)[:_RECHECKED]
+            again = work(Chunk(series.point, (scheme,), drops)).pieces[0]
+            if not piece.begins_like(again, objective):
+                return False
+        return True
+
+    def _insert(self, pieces: Iterable[Piece]) -> None:
+        records = ((*_key(piece.series), *piece[1:]) for piece in pieces)
+        self._database.executemany("INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?)", records)
+
+    def _pieces(self, wanted: list[Series]) -> Iterator[Piece]:
+        query = (
+            "SELECT start, stop, numbers, facts FROM pieces WHERE point = ? AND scheme = ? "
+            "ORDER BY start"
+        )
+        for series in wanted:
+            for record in self._database.execute(query, _key(series)):
+                yield Piece(series, *record)
+
+
+@contextmanager
+def open_store(folder: Path) -> Iterator[Store]:
+    path = folder / JOURNAL
+    with closing(sqlite3.connect(path)) as database:
+        try:
+            database.executescript(_TABLES)
+        except sqlite3.OperationalError:
+            raise
+        except sqlite3.DatabaseError:
+            raise files.damaged(path) from None
+        try:
+            yield Store(folder, database)
+        finally:
+            # Without a header the journal was never begun, or is wholly in the Parquet file.
+            if not database.execute("SELECT 1 FROM header").fetchone():
+                database.close()
+                path.unlink()
+
+
+def _key(series: Series) -> tuple[str, str]:
+    return json.dumps([float(value) for value in series.point]), series.scheme
+
+
+def _schema(design: Design) -> Any:
+    import pyarrow as pa
+
+    whole = {axis.key for axis in design.axes if isinstance(axis.values[0], int)}
+    return pa.schema(
+        [
+            *((key, pa.int64() if key in whole else pa.float64()) for key in design.keys),
+            ("scheme", pa.string()),
+            ("drop", pa.int64()),
+            ("status", pa.string()),
+            *((key, pa.float64()) for key in NUMBERS),
+            ("message", pa.string()),
+            ("drop_seed", pa.uint64()),
+        ]
+    )
+
+
+def _as_table(piece: Piece, design: Design, schema: Any) -> Any:
+    import pyarrow as pa
+
+    size = piece.stop - piece.start
+    columns = piece.columns()
+    columns |= {k: np.full(size, x) for k, x in zip(design.keys, piece.series.point, strict=True)}
+    columns |= {"scheme": [piece.series.scheme] * size, "drop": np.arange(piece.start, piece.stop)}
+    arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in schema]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
+    import pyarrow.parquet as pq
+
+    with files.reading(path), path.open("rb") as file:
+        for batch in pq.ParquetFile(file, page_checksum_verification=True).iter_batches(_ROW_GROUP):
+            labels = [batch[key].to_pylist() for key in (*design.keys, "scheme")]
+            # Within a run of consecutive drops, the drop less the row's number is constant.
+            shifts = (batch["drop"].to_numpy() - np.arange(len(batch))).tolist()
+            first = 0
+            for (*point, scheme, shift), run in groupby(zip(*labels, shifts, strict=True)):
+                part = batch.slice(first, sum(1 for _ in run))
+                columns = {key: part[key].to_numpy(zero_copy_only=False) for key in NUMBERS}
+                columns |= {key: part[key].to_pylist() for key in FACTS}
+                yield Piece.pack(Series(tuple(point), scheme), first + shift, columns)
+                first += len(part)

@@ -1,0 +1,95 @@
+"""Study files: a study in TOML."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.studies.axes import parse_axis
+from fl_alloc.experiments.studies.study import Study
+from fl_alloc.inputs import PARAMETERS, Settings, load_settings
+from fl_alloc.inputs.spelling import quoted, suggestion
+from fl_alloc.inputs.toml_files import read_toml
+
+# Each key's type, and how to write it.
+_KEYS: dict[str, tuple[type, str]] = {
+    "title": (str, 'title = "My study"'),
+    "scenario": (str, 'scenario = "scenario.toml"'),
+    "objective": (str, 'objective = "energy"'),
+    "schemes": (list, 'schemes = ["optimal", "mine.py:greedy"]'),
+    "reference": (str, 'reference = "optimal"'),
+    "drops": (int, "drops = 1000"),
+    "seed": (int, "seed = 1"),
+    "set": (dict, "[set] on a line of its own"),
+    "vary": (dict, "[vary] on a line of its own"),
+    "max_drops": (dict, "[max_drops] on a line of its own"),
+    "plots": (list, "[[plots]] on a line of its own"),
+}
+_ENTRIES = {"schemes": str, "plots": dict}
+
+
+def load_study(path: str | PathLike[str], settings: Settings | None = None) -> Study:
+    """The study in a TOML file. What `settings` gives takes the place of the file's values."""
+    path = Path(path).expanduser()
+    document = read_toml(path)
+    try:
+        return _interpret(document, path.parent, settings or Settings())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def is_study_file(path: Path) -> bool:
+    """Whether a file has a key that no scenario file has."""
+    if path.suffix.lower() != ".toml" or not path.is_file():
+        return False
+    return bool(read_toml(path).keys() & _KEYS.keys() - {"seed"})
+
+
+def _interpret(document: dict[str, Any], folder: Path, given: Settings) -> Study:
+    _check_keys(document)
+    fixed = document.pop("set", {}) | ({"seed": document.pop("seed")} if "seed" in document else {})
+    if tables := fixed.keys() & {"devices", "columns"}:
+        raise InputError(f'{min(tables)} is under [set]; write scenario = "FILE" on top instead')
+    fixed = {key.replace("-", "_"): _as_typed(value) for key, value in fixed.items()}
+    if "scenario" not in document:
+        settings = given.updated(**{k: x for k, x in fixed.items() if k not in given.given})
+    elif "devices" in given.given:
+        raise InputError("it names a scenario, and you gave devices as well; leave one out")
+    else:
+        settings = load_settings(_beside(folder, document.pop("scenario")), **fixed)
+        settings = settings.updated(**{key: given.value(key) for key in given.given})
+    if "schemes" in document:
+        document["schemes"] = [
+            str(_beside(folder, name)) if ":" in name else name for name in document["schemes"]
+        ]
+    vary = {key: _as_typed(values) for key, values in document.pop("vary", {}).items()}
+    for key, values in vary.items():
+        parse_axis(key, values)  # here, so that a fault is reported with the file's name
+    return Study(settings=settings, vary=vary, **document)
+
+
+def _check_keys(document: dict[str, Any]) -> None:
+    if not document:
+        raise InputError("the file sets nothing; it needs at least a [vary] section or schemes")
+    for key, value in document.items():
+        if key not in _KEYS:
+            cure = "move it under [set]" if key in PARAMETERS else suggestion(key, _KEYS)
+            raise InputError(f"unknown key {quoted(key)}; {cure}")
+        kind, example = _KEYS[key]
+        if type(value) is not kind or any(
+            type(entry) is not _ENTRIES[key] for entry in (value if kind is list else ())
+        ):
+            raise InputError(f"{key} is {quoted(value)}; write {example}")
+        for misplaced in sorted(value.keys() & _KEYS.keys() - {"seed"}) if kind is dict else ():
+            raise InputError(f"{misplaced} is under [{key}]; move it above the first [section]")
+
+
+def _as_typed(value: Any) -> Any:
+    """In a file a bare number is no surer a sign of SI units than it is in a flag."""
+    if isinstance(value, list):
+        return list(map(_as_typed, value))
+    return str(value) if type(value) in (int, float) else value
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / Path(name.strip().replace("\\", "/")).expanduser()
