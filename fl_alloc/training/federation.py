@@ -49,6 +49,8 @@ class Federation:
         self.ridge = LOSSES[self.loss].default_ridge if ridge is None else ridge
         if not 0 <= self.ridge < math.inf:
             raise InputError(f"ridge is {self.ridge:g}; give a number of 0 or more")
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"seed is {seed!r}; give a whole number of 0 or more")
         self.samples = _sizes(dataset, users, samples, partition)
         self.parts = partition_rows(dataset, self.samples, partition, seed)
         self.shares: Floats = self.samples / self.samples.sum()

@@ -48,6 +48,13 @@ class Method:
             federation.L, federation.gamma, *self.step_sizes(federation), self.eps0
         )
 
+    def bounds(self, federation: Federation) -> tuple[float, float]:
+        """The a and v to plan on. A step size that the theory excludes counts as its default."""
+        (xi, delta), L, gamma = self.step_sizes(federation), federation.L, federation.gamma
+        covered = min(xi, gamma / L), delta if delta < 2 / L else 1 / L
+        constants = LearningConstants(L, gamma, *covered, self.eps0)
+        return constants.a, constants.v
+
     def caveats(self, federation: Federation) -> tuple[str, ...]:
         """Each way in which training leaves the conditions of Theorem 1 or Lemma 1."""
         (xi, delta), L, gamma = self.step_sizes(federation), federation.L, federation.gamma

@@ -1,0 +1,123 @@
+"""`fl-alloc calibrate`: fit a and v to pilot runs, and write them as a scenario."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fl_alloc.errors import InputError
+from fl_alloc.experiments import calibration as fitting
+from fl_alloc.experiments.cli import FAILED
+from fl_alloc.experiments.cli.options import (
+    ObjectiveChoice,
+    ObjectiveOption,
+    note,
+    prints_to_stderr,
+)
+from fl_alloc.experiments.cli.training_options import (
+    METHOD_KEYS,
+    Format,
+    FormatOption,
+    SchemeOption,
+    Task,
+    with_task,
+)
+from fl_alloc.experiments.display import calibration as display
+from fl_alloc.experiments.display.progress import progress_bar
+from fl_alloc.experiments.display.terminal import printable
+from fl_alloc.inputs import save_scenario
+
+# The share of the checks that must reach eps0 within the deadline.
+PASSING_SHARE = 0.9
+
+
+@with_task
+def calibrate(
+    task: Task,
+    scheme: SchemeOption = "optimal",
+    objective: ObjectiveOption = ObjectiveChoice.energy,
+    margin: Annotated[
+        float, typer.Option(metavar="X", help="Share of rounds, and of steps, added for safety.")
+    ] = fitting.MARGIN,
+    pilots: Annotated[
+        int, typer.Option(metavar="N", help="Partitions to pilot on; the worst counts.")
+    ] = fitting.PILOTS,
+    pilot_rounds: Annotated[
+        int, typer.Option(metavar="N", help="Rounds in a pilot run.")
+    ] = fitting.PILOT_ROUNDS,
+    checks: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Unseen partitions to try the plan on.")
+    ] = fitting.CHECKS,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The scenario; its devices go in a CSV beside it.")
+    ] = Path("calibrated.toml"),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace both files.")] = False,
+    format: FormatOption = Format.table,
+) -> None:
+    """Fit a and v to short pilot runs, and write them as a scenario.
+
+    The plan is then tried on unseen partitions. Exits with 1 if it is on time on fewer than
+    90% of them, and with 3 if the fitted a and v cannot meet the deadline.
+    """
+    out = out.expanduser()
+    _check_out(out, overwrite, task.data)
+    for line in task.scenario.notes:
+        note(line)
+    with prints_to_stderr():
+        calibration = fitting.calibrate(
+            task.scenario,
+            task.federation,
+            task.method,
+            scheme=scheme,
+            objective=objective.objective,
+            margin=margin,
+            pilots=pilots,
+            pilot_rounds=pilot_rounds,
+        )
+    rows = []
+    with progress_bar(checks, "unseen partitions") as advance:
+        for check in calibration.check(checks):
+            rows.append(display.check_record(check))
+            advance(1)
+
+    words = ["fl-alloc", "train", str(out), *task.flags]
+    words += ["--scheme", scheme] * (scheme != "optimal")
+    words += ["--objective", "time"] * (objective is ObjectiveChoice.time)
+    command = shlex.join(words)
+    _save(calibration, task, command, out, overwrite)
+    record = display.calibration_record(calibration, rows) | {"out": str(out), "command": command}
+    if format is Format.json:
+        print(json.dumps(record, allow_nan=False))
+    else:
+        print(display.calibration_text(calibration, record))
+    if record["on_time"] < PASSING_SHARE * checks:
+        note("failed: the plan is late too often; raise --margin or --pilot-rounds")
+        raise typer.Exit(FAILED)
+
+
+def _check_out(out: Path, overwrite: bool, data: Path | None) -> None:
+    """Refuse before the pilots run, not after."""
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"--out is {out}; give a name that ends in .toml")
+    for path in (out, out.with_suffix(".csv")):
+        if data is not None and path.exists() and path.samefile(data.expanduser()):
+            raise InputError(f"--out {out} would replace your data, {path}; choose another name")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} already exists; use --overwrite, or another --out")
+
+
+def _save(
+    calibration: fitting.Calibration, task: Task, command: str, out: Path, overwrite: bool
+) -> None:
+    save_scenario(calibration.scenario, out, overwrite=overwrite)
+    # The file ends in [learning]. The fit holds for these step sizes and this data alone.
+    lines = [f"{key} = {getattr(task.method, key)!r}" for key in METHOD_KEYS if key in task.given]
+    lines += [
+        f"# a and v are fitted to {task.federation.dataset.name}, "
+        f"with a margin of {100 * calibration.margin:g}%, for",
+        f"# {command}",
+    ]
+    with out.open("a", encoding="utf-8", newline="") as file:
+        file.writelines(f"{printable(line)}\n" for line in lines)

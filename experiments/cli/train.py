@@ -1,0 +1,108 @@
+"""`fl-alloc train`: plan, train on real data, and set the real cost beside the plan."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fl_alloc.allocation import Objective
+from fl_alloc.experiments.cli import FAILED, INFEASIBLE
+from fl_alloc.experiments.cli.options import (
+    ObjectiveChoice,
+    ObjectiveOption,
+    note,
+    prints_to_stderr,
+)
+from fl_alloc.experiments.cli.training_options import (
+    Format,
+    FormatOption,
+    SchemeOption,
+    Task,
+    with_task,
+)
+from fl_alloc.experiments.display import training
+from fl_alloc.experiments.display.results import percent, verdict
+from fl_alloc.experiments.display.style import check_figure_path, save_figure
+from fl_alloc.experiments.schemes import solve
+from fl_alloc.experiments.trials import run_trial
+from fl_alloc.experiments.whole_plans import solve_whole
+from fl_alloc.result import Result
+
+
+@with_task
+def train(
+    task: Task,
+    scheme: SchemeOption = "optimal",
+    objective: ObjectiveOption = ObjectiveChoice.energy,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Plan, and take, whole numbers of local steps.")
+    ] = False,
+    local_steps: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Take N local steps a round, whatever the plan has."),
+    ] = None,
+    format: FormatOption = Format.table,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the loss against each cost (PDF, PNG, SVG)."),
+    ] = None,
+) -> None:
+    """Train on real data, and set the actual cost beside the planned one.
+
+    L, gamma and the model's size come from the data; xi defaults to gamma/L and delta to 1/L.
+    Exits with 3 if no plan meets your deadline, and with 1 if training does not reach eps0.
+    """
+    if plot is not None:
+        check_figure_path(plot)
+    for line in task.scenario.notes:
+        note(line)
+    remarks = []
+    if fixed := sorted(task.given & {"a", "v"}):
+        remarks.append(f"the plan takes {' and '.join(fixed)} as set, not from the data's bounds")
+    plan, excess = _plan(task, scheme, objective.objective, whole)
+    if plan.status == "infeasible" and "deadline" not in task.given:
+        # Nobody asked for this deadline, and the bounds on unknown data can be of any size.
+        remarks.append(
+            f"no plan meets the default deadline of {task.scenario.deadline_s:g} s, so this is "
+            "the plan of least time; set --deadline, or fit a and v with fl-alloc calibrate"
+        )
+        plan, excess = _plan(task, scheme, "time", whole)
+    if excess is not None:
+        remarks.append(
+            f"whole counts cost {percent(excess)} more {plan.objective} than the continuous optimum"
+        )
+
+    if not plan.solved:
+        if format is Format.json:
+            print(json.dumps(training.plan_record(plan, task.federation, task.method)))
+        note(verdict(plan))
+        if plan.status == "infeasible":
+            note("Raise --deadline, use --objective time, or fit a and v with fl-alloc calibrate.")
+        raise typer.Exit(INFEASIBLE if plan.status == "infeasible" else FAILED)
+
+    trial = run_trial(plan, task.federation, task.method, local_steps=local_steps)
+    try:
+        if format is Format.json:
+            print(json.dumps(training.trial_record(trial, excess, remarks), allow_nan=False))
+            for line in (*remarks, *trial.run.notes):
+                note(line)
+        else:
+            print(training.trial_text(trial, remarks))
+    finally:
+        # Also when the reader of a pipe has left early.
+        if plot is not None:
+            save_figure(training.trial_figure(trial), plot)
+    if not trial.run.reached:
+        note(f"failed: eps0 was not reached in {trial.run.rounds:,} rounds; raise --max-rounds")
+        raise typer.Exit(FAILED)
+
+
+def _plan(
+    task: Task, scheme: str, objective: Objective, whole: bool
+) -> tuple[Result, float | None]:
+    if whole:
+        plan = solve_whole(task.scenario, scheme, objective)
+        return plan.result, plan.excess
+    with prints_to_stderr():
+        return solve(task.scenario, scheme, objective), None
