@@ -1,0 +1,45 @@
+"""The whole problem as one conic program on a generic solver: the check on `optimal`."""
+
+from fl_alloc.allocation import Allocation, Objective
+from fl_alloc.baselines.formulations.restrictions import even_point, feasible_point, restriction_of
+from fl_alloc.baselines.formulations.runs import Run, first_converged, repaired_run
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
+from fl_alloc.baselines.formulations.whole_problem import solve_whole
+from fl_alloc.infeasibility import infeasible
+from fl_alloc.result import check_problem
+from fl_alloc.scenario import Scenario
+
+__all__ = ["conic", "run_conic"]
+
+
+def conic(scenario: Scenario, objective: Objective = "energy") -> Allocation:
+    """The scheme. It runs Clarabel, and logs a warning if ECOS has to answer instead."""
+    return first_converged("conic", lambda solver: run_conic(scenario, objective, solver=solver))
+
+
+def run_conic(
+    scenario: Scenario,
+    objective: Objective = "energy",
+    *,
+    solver: str = DEFAULT_SOLVER,
+    scheme: str = "optimal",
+) -> Run:
+    """The problem of `scheme` (optimal, eb-fdma, fe-fdma or tdma) on this solver alone.
+
+    A deadline that cannot be met raises InfeasibleError, with the solver's least time.
+    """
+    check_problem(scenario, objective)
+    check_size(scenario.users, solver)
+    s, rule = scenario, restriction_of(scheme)
+    at = feasible_point(s, rule) if objective == "energy" else even_point(s, rule)
+    if at is not None:
+        return repaired_run(s, objective, rule, solve_whole(s, objective, rule, at, solver), at)
+    fastest = run_conic(s, "time", solver=solver, scheme=scheme)
+    if fastest.allocation is None or not fastest.converged:
+        return fastest._replace(allocation=None, value=float("nan"))
+    raise infeasible(
+        s,
+        fastest.allocation,
+        eta_is_fixed=rule.eta is not None,
+        band_is_fixed=rule.fixed_bands and rule.access == "fdma",
+    )

@@ -1,0 +1,101 @@
+"""The paper's problem and its three restrictions: feasible points, and repair of near misses."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fl_alloc.allocation import Access, Allocation, Objective
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.formulations import feasible_points as points
+from fl_alloc.errors import InputError
+from fl_alloc.scenario import Scenario
+
+
+class Restriction(NamedTuple):
+    """What a baseline gives up: the choice of bands, the choice of eta, or parallel uploads."""
+
+    fixed_bands: bool = False
+    eta: float | None = None
+    access: Access = "fdma"
+
+    def even_bands(self, s: Scenario) -> Floats:
+        return np.full(s.users, s.bandwidth_hz / (1 if self.access == "tdma" else s.users))
+
+
+RESTRICTIONS = {
+    "optimal": Restriction(),
+    "eb-fdma": Restriction(fixed_bands=True),
+    "fe-fdma": Restriction(eta=0.5),
+    "tdma": Restriction(fixed_bands=True, access="tdma"),
+}
+UNRESTRICTED = RESTRICTIONS["optimal"]
+
+
+def restriction_of(scheme: str) -> Restriction:
+    if scheme not in RESTRICTIONS:
+        raise InputError(f"{scheme!r} has no conic program; use {', '.join(RESTRICTIONS)}")
+    return RESTRICTIONS[scheme]
+
+
+def even_point(s: Scenario, rule: Restriction = UNRESTRICTED) -> Allocation:
+    """Even bands, full speed and full power. It meets every constraint but the deadline."""
+    bandwidth_hz = rule.even_bands(s)
+    upload_s = points.upload_time(s, bandwidth_hz, s.p_max_w)
+    waits_s = np.full(s.users, upload_s.sum()) if rule.access == "tdma" else upload_s
+    eta = rule.eta or points.quickest_eta(s, waits_s, s.f_max_hz)
+    return Allocation(upload_s, bandwidth_hz, s.f_max_hz, s.p_max_w, eta, access=rule.access)
+
+
+def feasible_point(s: Scenario, rule: Restriction = UNRESTRICTED) -> Allocation | None:
+    """Some allocation that meets the deadline; None if there is none."""
+    even = even_point(s, rule)
+    eta = even.eta if rule.fixed_bands or rule.eta else points.roomiest_eta(s)
+    if not _has_room(s, rule, eta):
+        return None
+    half_round_s = points.round_time(s, eta) / 2 / (s.users if rule.access == "tdma" else 1)
+    return _completed(s, rule, np.full(s.users, half_round_s), even.bandwidth_hz, eta)
+
+
+def repair(
+    s: Scenario, objective: Objective, rule: Restriction, point: Allocation, anchor: Allocation
+) -> Allocation:
+    """A feasible allocation next to `point`, given a feasible `anchor`.
+
+    Eta, the bands and the upload times move only as far as the constraints demand. The CPU
+    frequencies and powers then follow from them.
+    """
+    eta, bandwidth_hz = min(max(point.eta, 1e-100), 1 - 1e-12), point.bandwidth_hz
+    if not rule.fixed_bands:
+        bandwidth_hz = bandwidth_hz * (s.bandwidth_hz / bandwidth_hz.sum())
+    if objective == "time":
+        upload_s = points.upload_time(s, bandwidth_hz, s.p_max_w)
+        return Allocation(upload_s, bandwidth_hz, s.f_max_hz, s.p_max_w, eta, access=rule.access)
+    eta = points.nearest(eta, anchor.eta, lambda trial: _has_room(s, rule, trial))
+    return _completed(s, rule, point.upload_time_s, bandwidth_hz, eta)
+
+
+def _has_room(s: Scenario, rule: Restriction, eta: float) -> bool:
+    if not rule.fixed_bands:
+        return bool(points.bands_needed(s, eta).sum() <= s.bandwidth_hz)
+    upload_s = points.upload_time(s, rule.even_bands(s), s.p_max_w)
+    waits_s = upload_s.sum() if rule.access == "tdma" else upload_s
+    return bool((waits_s <= points.time_left(s, eta)).all())
+
+
+def _completed(
+    s: Scenario, rule: Restriction, upload_s: Floats, bandwidth_hz: Floats, eta: float
+) -> Allocation:
+    if not rule.fixed_bands:
+        bandwidth_hz = points.fit(bandwidth_hz, points.bands_needed(s, eta), s.bandwidth_hz)
+    shortest_s, left_s = points.upload_time(s, bandwidth_hz, s.p_max_w), points.time_left(s, eta)
+    if rule.access == "tdma":
+        upload_s = points.fit(upload_s, shortest_s, left_s.min())
+        waits_s = np.full(s.users, upload_s.sum())
+    else:
+        waits_s = upload_s = np.maximum(np.minimum(upload_s, left_s), shortest_s)
+    flat_out_s = points.compute_time(s, s.f_max_hz, eta)
+    compute_s = np.maximum(points.round_time(s, eta) - waits_s, flat_out_s)
+    cpu_hz = -s.workload_cycles * math.log2(eta) / compute_s
+    power_w = np.minimum(points.power_for(s, s.model_size_bit / upload_s, bandwidth_hz), s.p_max_w)
+    return Allocation(upload_s, bandwidth_hz, cpu_hz, power_w, eta, access=rule.access)

@@ -1,0 +1,205 @@
+"""Running a CVXPY program on one named solver, and reporting what it said."""
+
+import difflib
+import math
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fl_alloc.arrays import Floats
+from fl_alloc.errors import InputError, SolverError
+
+SOLVERS = ("ECOS", "CLARABEL", "SCS")
+DEFAULT_SOLVER = "CLARABEL"
+MAX_DEVICES = {"ECOS": 2000, "CLARABEL": 2000, "SCS": 500}
+# Every solver stops after a set number of iterations, so an answer never depends on the clock.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "ECOS": {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 300},
+    "CLARABEL": {
+        "tol_gap_abs": 1e-9,
+        "tol_gap_rel": 1e-9,
+        "tol_feas": 1e-10,
+        "max_iter": 300,
+        # With its default, longer steps it often stalls on exponential cones.
+        "max_step_fraction": 0.8,
+        "min_switch_step_length": 1e-3,
+        "min_terminate_step_length": 1e-6,
+    },
+    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 2500},
+}
+
+Point = TypeVar("Point")
+Other = TypeVar("Other")
+
+
+@dataclass(frozen=True)
+class Answer(Generic[Point]):
+    """A solver's point, unchecked, or None; and its own word for how the run ended.
+
+    `claimed` is the objective as the solver sees it, and `gap` its primal less its dual objective,
+    in the program's units. `build_s` is CVXPY's time, and `solve_s` the solver's.
+    """
+
+    point: Point | None
+    solver: str
+    status: str
+    build_s: float = 0.0
+    solve_s: float = 0.0
+    claimed: float = math.nan
+    gap: float = math.nan
+
+    def map(
+        self, convert: Callable[[Point], Other], claim: Callable[[float], float] = float
+    ) -> "Answer[Other]":
+        """The same run, with its point and its claimed objective converted."""
+        with np.errstate(all="ignore"):
+            point = None if self.point is None else convert(self.point)
+            claimed = float(claim(self.claimed))
+        return replace(cast("Answer[Other]", self), point=point, claimed=claimed)
+
+    def after(self, earlier: "Answer[Any]") -> "Answer[Point]":
+        """This run, charged with the time of an earlier one too."""
+        build_s, solve_s = self.build_s + earlier.build_s, self.solve_s + earlier.solve_s
+        return replace(self, build_s=build_s, solve_s=solve_s)
+
+    def require(self) -> Point:
+        """The point, or a SolverError with the solver's status."""
+        if self.point is None:
+            raise SolverError(f"{self.solver} gave no answer: {self.status}")
+        return self.point
+
+
+def solver_name(text: str) -> str:
+    """CVXPY's spelling of a solver that it knows, installed or not."""
+    name = text.strip().upper()
+    if name not in cp.settings.SOLVERS:
+        close = difflib.get_close_matches(name, cp.settings.SOLVERS, n=1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(
+            f"there is no solver {text!r}.{hint} Use {', '.join(SOLVERS)} or another of CVXPY's"
+        )
+    return name
+
+
+def max_devices(solver: str) -> int:
+    """The most devices that we hand to this solver."""
+    return MAX_DEVICES.get(solver_name(solver), max(MAX_DEVICES.values()))
+
+
+def check_size(users: int, solver: str) -> None:
+    if users > (most := max_devices(solver)):
+        raise InputError(
+            f"{users:,} devices are too many for {solver_name(solver)}, which gets at most "
+            f"{most:,}. Take a sample with --users {most}, or use the scheme `optimal`, whose "
+            "lower bound certifies it at any size"
+        )
+
+
+def solve(
+    build: Callable[[], cp.Problem], users: int, solver: str, *, as_shipped: bool = False
+) -> Answer[dict[str, Floats]]:
+    """Build a program and solve it. The point holds its variables by name.
+
+    A solver that is missing or crashes gives an answer without a point. `as_shipped` keeps the
+    solver's default settings, and takes a point only when CVXPY would.
+    """
+    name = solver_name(solver)
+    check_size(users, name)
+    if name not in _installed():
+        return Answer(None, name, "not installed")
+    options = {} if as_shipped else dict(OPTIONS.get(name, {}))
+    start = time.perf_counter()
+    try:
+        # A warning of inaccuracy adds nothing: the status is reported and the point is re-scored.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            problem = build()
+            data, chain, inverse = problem.get_problem_data(
+                name, enforce_dpp=True, solver_opts=options
+            )
+            built = time.perf_counter()
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
+            solved = time.perf_counter()
+            solution = chain.invert(raw, inverse)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Clarabel is no Exception
+        reason = str(error).strip().partition("\n")[0]
+        return Answer(None, name, f"crashed: {type(error).__name__}: {reason}")
+
+    report = _own_report(name, raw) or _Report(str(solution.status), None, 0.0, solved - built)
+    values, claimed = solution.primal_vars or {}, solution.opt_val
+    if solution.status == cp.SOLVER_ERROR and report.iterate is not None and not as_shipped:
+        # A solver that gives up has often come close enough, and the evaluator can tell.
+        iterate = np.asarray(report.iterate)
+        values = data[cp.settings.PARAM_PROB].split_solution(iterate)
+        claimed = data[cp.settings.C] @ iterate + inverse[-1][cp.settings.OFFSET]
+    point = {x.name(): np.asarray(values.get(x.id, np.nan), float) for x in problem.variables()}
+    if not all(np.isfinite(value).all() for value in point.values()):
+        return Answer(None, name, report.status, built - start, report.solve_s)
+    return Answer(
+        point, name, report.status, built - start, report.solve_s, float(claimed), report.gap
+    )
+
+
+def solve_again(
+    program: Callable[..., cp.Problem], shape: tuple[Any, ...], solver: str, **parameters: ArrayLike
+) -> Answer[dict[str, Floats]]:
+    """Solve `program(*shape)`, compiled once (DPP), with its parameters set by name.
+
+    `shape[0]` counts the devices.
+    """
+
+    def build() -> cp.Problem:
+        problem = _compiled(program, shape, solver_name(solver), threading.get_ident())
+        for key, parameter in problem.param_dict.items():
+            parameter.value = parameters[key]
+        return problem
+
+    return solve(build, shape[0], solver)
+
+
+def parameters(users: int, names: str) -> list[cp.Parameter]:
+    """A parameter for each of the names, with an entry for each device."""
+    return [cp.Parameter(users, name=name) for name in names.split()]
+
+
+@lru_cache(maxsize=32)
+def _compiled(
+    program: Callable[..., cp.Problem], shape: tuple[Any, ...], solver: str, thread: int
+) -> cp.Problem:
+    """A problem remembers one solver and one set of parameters, hence the last two keys."""
+    return program(*shape)
+
+
+@cache
+def _installed() -> frozenset[str]:
+    return frozenset(cp.installed_solvers())
+
+
+class _Report(NamedTuple):
+    status: str
+    iterate: Any
+    gap: float
+    solve_s: float
+
+
+def _own_report(solver: str, raw: Any) -> _Report | None:
+    """How the run ended, in the solver's own words and by its own clock."""
+    if solver == "CLARABEL":
+        return _Report(str(raw.status), raw.x, raw.obj_val - raw.obj_val_dual, raw.solve_time)
+    if solver not in ("ECOS", "SCS"):
+        return None
+    info = raw["info"]
+    if solver == "ECOS":
+        gap = info["pcost"] - info["dcost"]
+        return _Report(info["infostring"], raw["x"], gap, info["timing"]["runtime"])
+    seconds = (info["setup_time"] + info["solve_time"]) / 1000
+    return _Report(info["status"], raw["x"], info["pobj"] - info["dobj"], seconds)
