@@ -11,15 +11,20 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "Study": "studies.study",
     "StudyResults": "studies.results",
+    "calibrate": "calibration",
     "compare": "comparison",
     "load_study": "studies.study_files",
     "open_study": "studies.results",
     "run_study": "studies.running",
-    "write_report": "studies.report",
+    "run_trial": "trials",
+    "scenario_for": "trials",
     "solve": "schemes",
+    "solve_whole": "whole_plans",
+    "write_report": "studies.report",
 }
 
 if TYPE_CHECKING:
+    from fl_alloc.experiments.calibration import calibrate as calibrate
     from fl_alloc.experiments.comparison import compare as compare
     from fl_alloc.experiments.schemes import solve as solve
     from fl_alloc.experiments.studies.report import write_report as write_report
@@ -28,6 +33,9 @@ if TYPE_CHECKING:
     from fl_alloc.experiments.studies.running import run_study as run_study
     from fl_alloc.experiments.studies.study import Study as Study
     from fl_alloc.experiments.studies.study_files import load_study as load_study
+    from fl_alloc.experiments.trials import run_trial as run_trial
+    from fl_alloc.experiments.trials import scenario_for as scenario_for
+    from fl_alloc.experiments.whole_plans import solve_whole as solve_whole
 else:
     __all__ = sorted(_MODULES)
 
