@@ -15,6 +15,7 @@ _MODULES = {
     "compare": "comparison",
     "load_study": "studies.study_files",
     "open_study": "studies.results",
+    "reproduce": "reproduction.running",
     "run_study": "studies.running",
     "run_trial": "trials",
     "scenario_for": "trials",
@@ -26,6 +27,7 @@ _MODULES = {
 if TYPE_CHECKING:
     from fl_alloc.experiments.calibration import calibrate as calibrate
     from fl_alloc.experiments.comparison import compare as compare
+    from fl_alloc.experiments.reproduction.running import reproduce as reproduce
     from fl_alloc.experiments.schemes import solve as solve
     from fl_alloc.experiments.studies.report import write_report as write_report
     from fl_alloc.experiments.studies.results import StudyResults as StudyResults
