@@ -149,5 +149,5 @@ def solve_fixed_band(
         for channel in work.channels:
             w, uploads = w + channel[W], uploads + channel[UPLOADS]
         l = best_accuracy(w, uploads)[0]
-    rounding = 4 * EPSILON * math.sqrt(devices.shape[1])
+    rounding = EPSILON * (4 + devices.shape[1] / 4)  # of a plain sum over the devices
     return search(_probe, work, plan, a, deadline, l, rounds, rounding)

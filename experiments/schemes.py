@@ -15,7 +15,7 @@ from fl_alloc.batch import minimize_batch
 from fl_alloc.errors import InfeasibleError, InputError, SolverError
 from fl_alloc.experiments.user_code import describe_failure, load_function
 from fl_alloc.optimal import optimal
-from fl_alloc.result import Result, Scheme, check_problem, run_scheme
+from fl_alloc.result import Result, check_problem, run_scheme
 from fl_alloc.scenario import Scenario
 
 

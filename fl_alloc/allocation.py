@@ -1,7 +1,6 @@
 """What a scheme returns: the decision variables, and the evidence that comes with them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from fl_alloc.errors import InputError
 Objective = Literal["energy", "time"]
 Access = Literal["fdma", "tdma"]
 VARIABLES = ("upload_time_s", "bandwidth_hz", "cpu_hz", "power_w")
+_DETAILS = ("eta", "access", "schedule", "rounds", "local_steps", "certificate", "history")
 
 
 class Certificate(NamedTuple):
@@ -33,7 +33,6 @@ class Schedule(NamedTuple):
     starts: Integers
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Allocation:
     """Upload time, bandwidth, CPU speed and power of each device, and the local accuracy.
 
@@ -43,17 +42,13 @@ class Allocation:
     `history` holds the iterates of an iterative scheme, its start first.
     """
 
-    upload_time_s: Floats
-    bandwidth_hz: Floats
-    cpu_hz: Floats
-    power_w: Floats
     eta: float
-    access: Access
-    schedule: Schedule | None
-    rounds: float | None
-    local_steps: float | None
-    certificate: Certificate | None
-    history: tuple["Allocation", ...]
+    access: Access = "fdma"
+    schedule: Schedule | None = None
+    rounds: float | None = None
+    local_steps: float | None = None
+    certificate: Certificate | None = None
+    history: tuple["Allocation", ...] = ()
     # What the evaluator reads: VARIABLES as rows.
     _variables: Floats
 
@@ -74,12 +69,8 @@ class Allocation:
     ) -> None:
         if access not in ("fdma", "tdma"):
             raise InputError(f"access is {access!r}; use 'fdma' or 'tdma'")
-        rows = _stacked((upload_time_s, bandwidth_hz, cpu_hz, power_w))
         vars(self).update(
-            upload_time_s=rows[0],
-            bandwidth_hz=rows[1],
-            cpu_hz=rows[2],
-            power_w=rows[3],
+            _variables=_stacked((upload_time_s, bandwidth_hz, cpu_hz, power_w)),
             eta=float(eta),
             access=access,
             schedule=schedule,
@@ -87,21 +78,48 @@ class Allocation:
             local_steps=local_steps,
             certificate=certificate,
             history=tuple(history),
-            _variables=rows,
         )
+
+    @property
+    def upload_time_s(self) -> Floats:
+        return self._variables[0, :]
+
+    @property
+    def bandwidth_hz(self) -> Floats:
+        return self._variables[1, :]
+
+    @property
+    def cpu_hz(self) -> Floats:
+        return self._variables[2, :]
+
+    @property
+    def power_w(self) -> Floats:
+        return self._variables[3, :]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an allocation cannot be changed; use replace({name}=...)")
 
     def replace(self, **changes: Any) -> "Allocation":
         """A copy with some arguments changed. The certificate and history are not carried over."""
         return Allocation(**self._arguments() | {"certificate": None, "history": ()} | changes)
 
     def _arguments(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_variables"}
+        return {key: getattr(self, key) for key in (*VARIABLES, *_DETAILS)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._arguments(),)
 
     def __repr__(self) -> str:
         return f"Allocation({len(self.cpu_hz)} uploads, eta={self.eta:.6g}, access={self.access!r})"
+
+
+def adopt(rows: Floats, **details: Any) -> Allocation:
+    """An allocation around a kernel's rows, without the constructor's copy and checks."""
+    rows.setflags(write=False)
+    details["_variables"] = rows
+    allocation = object.__new__(Allocation)
+    object.__setattr__(allocation, "__dict__", details)
+    return allocation
 
 
 def _rebuild(arguments: dict[str, Any]) -> Allocation:

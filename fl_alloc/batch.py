@@ -10,10 +10,9 @@ import numpy as np
 from fl_alloc.allocation import Objective
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
-from fl_alloc.exact import as_allocation
-from fl_alloc.kernels.accuracy import Outcome
+from fl_alloc.exact import UNRESTRICTED, as_allocation
 from fl_alloc.kernels.fdma import solve_fdma_batch
-from fl_alloc.optimal import UNRESTRICTED, optimal
+from fl_alloc.optimal import optimal
 from fl_alloc.result import Result, check_problem, judge, run_scheme
 from fl_alloc.scenario import Scenario
 
@@ -70,7 +69,7 @@ def _judge(
         for scenario, outcome in zip(chunk, outcomes.tolist(), strict=True):
             first, end = end, end + 4 * scenario.users
             plan = plans[first:end].reshape(4, -1)
-            if allocation := as_allocation(plan, Outcome._make(outcome), UNRESTRICTED):
+            if allocation := as_allocation(plan, outcome, UNRESTRICTED):
                 results.append(judge(scenario, allocation, objective, "optimal", optimal))
             else:  # the single call works out why
                 results.append(run_scheme(optimal, scenario, objective, "optimal", optimal))

@@ -62,6 +62,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, no_cfunc_wrapper=True)
 
 
+def lane(function: Function) -> Function:
+    """A kernel for the body of a loop that should run on several devices at once (SIMD).
+
+    The compiler does that only if the body is pasted in, and has no call and no real branch.
+    """
+    return _compile(function, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract"})
+
+
 def template(function: Function) -> Function:
     """A kernel that takes other kernels as arguments; pasting it in keeps its callers cacheable."""
     return _compile(function, inline="always")

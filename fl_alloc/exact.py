@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.allocation import Access, Allocation, Certificate, Objective, Schedule
+from fl_alloc.allocation import Access, Allocation, Certificate, Objective, Schedule, adopt
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import SolverError
 from fl_alloc.evaluator import evaluate
@@ -36,6 +37,9 @@ class Variant(NamedTuple):
     counts: tuple[float, float] | None = None
 
 
+UNRESTRICTED = Variant()
+
+
 def solve_exactly(scenario: Scenario, objective: Objective, variant: Variant) -> Allocation:
     """The certified optimum, or InfeasibleError with the least deadline."""
     deadline = scenario.deadline_s
@@ -62,7 +66,7 @@ def _run(scenario: Scenario, deadline: float, variant: Variant) -> Allocation | 
         devices, starts = np.ascontiguousarray(devices[:, schedule.members]), schedule.starts
         devices.flags.writeable = False
     elif starts is None:
-        starts = np.array((0, scenario.users))
+        starts = _together(devices.shape[1])
     a, eta = scenario.a * variant.factor, variant.eta
     l = rounds = 0.0
     if variant.counts is not None:
@@ -75,20 +79,25 @@ def _run(scenario: Scenario, deadline: float, variant: Variant) -> Allocation | 
     return as_allocation(plan, outcome, variant)
 
 
+@lru_cache
+def _together(users: int) -> Integers:
+    return np.array((0, users))
+
+
 def as_allocation(plan: Floats, outcome: Outcome, variant: Variant) -> Allocation | None:
     """What a kernel found; None if that is nothing feasible."""
-    if math.isnan(outcome.eta):
+    eta, certificate = outcome[0], Certificate._make(outcome[1:])
+    if math.isnan(eta):
         return None
+    if variant is UNRESTRICTED:
+        return adopt(plan, eta=eta, certificate=certificate)
     rounds, steps = variant.counts or (None, None)
-    return Allocation(
-        plan[0],
-        plan[1],
-        plan[2],
-        plan[3],
-        variant.eta or outcome.eta,
+    return adopt(
+        plan,
+        eta=variant.eta or eta,
         access=variant.access,
         schedule=variant.schedule,
         rounds=rounds,
         local_steps=steps,
-        certificate=Certificate(*outcome[1:]),
+        certificate=certificate,
     )

@@ -4,11 +4,9 @@ import math
 
 from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.errors import InputError
-from fl_alloc.exact import Variant, solve_exactly
+from fl_alloc.exact import UNRESTRICTED, Variant, solve_exactly
 from fl_alloc.result import Result, run_scheme
 from fl_alloc.scenario import Scenario
-
-UNRESTRICTED = Variant()
 
 
 def optimal(scenario: Scenario, objective: Objective) -> Allocation:

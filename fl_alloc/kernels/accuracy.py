@@ -44,13 +44,9 @@ class Plane(NamedTuple):
     d_lam: float
 
 
-class Outcome(NamedTuple):
-    """eta (NaN if nothing is feasible), the dual bound in J or s, and its multipliers."""
-
-    eta: float
-    lower_bound: float
-    bandwidth_price: float
-    deadline_price: float
+# eta (NaN if nothing is feasible), the dual bound in J or s, and the prices of a Hz and a second.
+# Handing a named tuple back to Python would cost a fifth of a solve.
+Outcome = tuple[float, float, float, float]
 
 
 @kernel
@@ -159,7 +155,7 @@ def search(
         bound = rounds * (plane.beta + plane.alpha * l) - plane.lam * deadline
         bound -= rounding * plane.lam * deadline
         best_eta = math.exp(-l) if plane.value < math.inf else math.nan
-        return Outcome(best_eta, bound, rounds * plane.mu, plane.lam)
+        return best_eta, bound, rounds * plane.mu, plane.lam
 
     horizon = deadline / a
     tolerance = ENERGY_GAP if deadline > 0 else TIME_GAP
@@ -211,4 +207,4 @@ def search(
         l = min(max(l, low + grain), high - grain)
 
     bound = a * (bound - rounding * proof.lam * horizon)
-    return Outcome(best_eta, bound, a / (1 - best_eta) * proof.mu, proof.lam)
+    return best_eta, bound, a / (1 - best_eta) * proof.mu, proof.lam

@@ -8,8 +8,8 @@ explicit in x, which leaves one monotone equation.
 import math
 from typing import NamedTuple
 
-from fl_alloc.compilation import kernel
-from fl_alloc.kernels.roots import EPSILON, OPEN, advance, closed, quick_exp, quick_log
+from fl_alloc.compilation import kernel, lane
+from fl_alloc.kernels.roots import EPSILON, OPEN, advance, closed, near_exp, near_log, quick_log
 from fl_alloc.kernels.special import exponentials
 
 
@@ -23,80 +23,145 @@ class Device(NamedTuple):
     tau_min: float
 
 
-class Response(NamedTuple):
-    """A device's solution, and how it moves with the prices.
+class Market(NamedTuple):
+    """What all devices face. `D_l` is dD/dl: more local work means fewer and longer rounds."""
 
-    `pinned` means that both caps bind, so no price can make b smaller. The derivatives give
+    sigma: float
+    kappa: float
+    l: float
+    D: float
+    D_l: float
+    mu: float
 
-        d lam   = (cross d ln mu + q dl) / give, where q dl is the time that the round loses
-        mu db   = cross d lam - (cross^2 / give + thrift) d ln mu
-        d ln x  = x_per_lam d lam + x_per_mu d ln mu
+
+class Move(NamedTuple):
+    """Newton's step in ln x, the x that it leads to, and how that x moves with ln mu and l.
+
+    `close` says that the error before the step was within the tolerance, so that the error after
+    it is within the square. `beyond` is positive if x lies past where the branches meet.
     """
 
+    step: float
     x: float
-    capped: bool
-    pinned: bool
-    t: float
-    b: float
-    p: float
-    tau: float
+    x_mu: float
+    x_l: float
+    close: bool
+    beyond: float
+
+
+class Demand(NamedTuple):
+    """A device's share of the band and of a `Plane`, or the sum over several devices.
+
+    `_mu` is a derivative in ln mu, and `_l` one in l. `pinned` is the band of devices at both
+    caps, which no price can make smaller.
+    """
+
+    band: float
+    pinned: float
+    band_mu: float
+    band_l: float
+    alpha: float
+    alpha_mu: float
+    alpha_l: float
+    beta: float
     lam: float
-    give: float
-    cross: float
-    thrift: float
-    x_per_lam: float
-    x_per_mu: float
+    lam_mu: float
+    lam_l: float
+
+
+@lane
+def newton(
+    device: Device,
+    market: Market,
+    x: float,
+    capped: bool,
+    powers: tuple[float, float, float],
+    tolerance: float,
+    far: bool,
+) -> tuple[Move, Demand]:
+    """One step from x, whose `exponentials` are `powers`, and the demand after that step.
+
+    Only a guess that may be `far` off is worth a true logarithm.
+    """
+    c, h, p, t0, tau_min = device
+    sigma, kappa, l, D, D_l, mu = market
+    em1, excess, psi = powers
+    per_psi = 1 / psi
+    k = x * x * (em1 + 1) * per_psi  # d ln psi / d ln x
+    j = psi / em1 if capped else -k  # d ln t / d ln x
+    # The part of t that x can change, and the part of the round that it shares with computing.
+    varying, span = (t0 * excess, D - t0) if capped else (mu * h * per_psi, D)
+    t = t0 + varying if capped else varying
+    per_t = 1 / t
+    b = sigma * per_t / x
+    # What a second is worth to the upload (lam, plus p at the cap), and -d ln worth / d ln x.
+    worth = mu * b * per_t * (x * (em1 + 1) * per_psi if capped else 1.0)
+    fall = k + 2 * j - x if capped else 1 - 2 * k
+    tau = max(span - varying, tau_min)
+    per_tau = 1 / tau
+    lam = 2 * kappa * (c * per_tau) ** 3
+    paid = p if capped else 0.0
+
+    room, wanted = span - tau_min, lam + paid
+    late = quick_log(varying / room) if far else near_log(varying, room)
+    mismatch = quick_log(worth / wanted) if far else near_log(worth, wanted)
+    to_deadline = -late * varying * per_t / j
+    cpu_rise = 3 * lam * t * j * per_tau if tau > tau_min else 0.0
+    to_balance = mismatch * wanted / (fall * wanted + cpu_rise)
+    # Whichever asks for the shorter upload decides.
+    flat_out = (to_deadline - to_balance) * j < 0
+    step = to_deadline if flat_out else to_balance
+    # The deadline may only have cut short a step that overshot.
+    earned = (worth - paid) * tau_min**3 >= 2 * kappa * c**3
+    on_time = earned & (abs(step) * (1 + x) <= tolerance)
+    close = on_time if flat_out else abs(mismatch) * wanted <= tolerance * lam
+
+    # How many seconds each side gives up when lam rises by one.
+    per_fall, per_worth = 1 / fall, 1 / worth
+    upload_give = t * j * per_fall * per_worth
+    cpu_give = 0.0 if flat_out else tau / (3 * lam)
+    per_give = 1 / (upload_give + cpu_give)
+    # The stiffer side knows lam less well.
+    blended = (upload_give * (worth - paid) + cpu_give * lam) * per_give
+    lam = max(lam, worth - paid - worth * fall * step) if flat_out else blended
+    b -= b * (1 + j) * step
+    cross = t * per_fall * (j if capped else 1 - k)  # mu db/d lam, and dt/d ln mu
+    thrift = mu * b * (1 + j) * cpu_give if capped else -t * (t + k * worth * cpu_give)
+    t += t * j * step
+    upload_j = t * (p if capped else b * em1 / h)
+    tau = max(D - t, tau_min)
+    w = tau * (1 / l)
+    lam_mu, lam_l = cross * per_give, (w - D_l) * per_give
+    x_lam, pinned = -per_fall * per_worth, capped & flat_out
+    x_mu = 0.0 if pinned else (per_fall if capped else -per_fall) + x_lam * lam_mu
+    beyond = t0 * (1 + excess) * psi / (mu * h) - 1
+    return Move(step, x * near_exp(step, 1.2), x_mu, x_lam * lam_l, close, beyond), Demand(
+        b,
+        b if pinned else 0.0,
+        -thrift * per_fall * per_give * (1 / mu),
+        cross * lam_l * (1 / mu),
+        kappa * c * (1 / l) * (c / tau) ** 2 + lam * w,
+        w * lam_mu,
+        w * lam_l,
+        upload_j + t * lam,
+        lam,
+        lam_mu,
+        lam_l,
+    )
 
 
 @kernel
 def respond(
-    device: Device,
-    sigma: float,
-    kappa: float,
-    D: float,
-    mu: float,
-    x: float,
-    capped: bool,
-    tolerance: float,
-) -> Response:
-    """Solve from the guess (x, capped). The last step is applied, so the error is tolerance^2."""
-    c, h, p, t0, tau_min = device
+    device: Device, market: Market, x: float, capped: bool, tolerance: float
+) -> tuple[bool, Move, Demand]:
+    """Newton's method inside a bracket, from any guess. Returns the branch and the last step."""
     bracket, switched = OPEN, False
     for _ in range(200):
-        em1, excess, psi = exponentials(x)
-        k = x * x * (em1 + 1) / psi  # d ln psi / d ln x
-        if capped:
-            j = psi / em1  # d ln t / d ln x
-            t, spare = t0 + t0 * excess, (D - t0) - t0 * excess
-            worth = mu * sigma * (em1 + 1) / (t * t * psi)  # lam + p
-            fall = k + 2 * j - x  # -d ln worth / d ln x
-            late = quick_log(t0 * excess / (D - t0 - tau_min))
-            to_deadline = -late * excess / (j * (1 + excess))
-        else:
-            j = -k
-            t = mu * h / psi
-            spare = D - t
-            worth = mu * sigma / (t * t * x)  # lam
-            fall = 1 - 2 * k
-            to_deadline = quick_log(t / (D - tau_min)) / k
-        tau = max(spare, tau_min)
-        lam = 2 * kappa * (c / tau) ** 3
-        wanted = lam + p if capped else lam
-        mismatch = quick_log(worth / wanted)
-        to_balance = mismatch / (fall + (3 * lam * t * j / (tau * wanted) if spare > tau_min else 0))
-        # Whichever asks for the shorter upload decides.
-        flat_out = to_deadline < to_balance if capped else to_deadline > to_balance
-        step = to_deadline if flat_out else to_balance
-        error = abs(mismatch) * wanted / lam
-        if flat_out:
-            # The deadline may only have cut short a step that overshot.
-            earned = worth - (p if capped else 0.0) >= 2 * kappa * (c / tau_min) ** 3
-            error = abs(step) * (1 + x) if earned else math.inf
-        done = error <= tolerance or abs(step) <= 2 * EPSILON or closed(bracket)
-
+        move, demand = newton(device, market, x, capped, exponentials(x), tolerance, True)
+        step = move.step
+        done = move.close or abs(step) <= 2 * EPSILON or closed(bracket)
         # Both branches end where they meet; beyond it the answer lies on the other one.
-        beyond = t0 * (1 + excess) * psi > mu * h
-        if beyond and not switched and (step > 0 or (done and step > -tolerance)):
+        if move.beyond > 0 and not switched and (step > 0 or (done and step > -tolerance)):
             capped, switched, bracket = not capped, True, OPEN
         elif done:
             break
@@ -104,40 +169,7 @@ def respond(
             # Large x acts through e^x, so there a step is better taken in x than in ln x.
             x, bracket = advance(x, math.log1p(step) if step > 0.5 and x > 1 else step, bracket)
             x = min(x, 300.0)
-
-    b = sigma / (t * x) * (1 - (1 + j) * step)
-    upload_give = t * j / (fall * worth)
-    cpu_give = 0.0 if flat_out else tau / (3 * lam)
-    give = upload_give + cpu_give
-    lam_upload = worth - p if capped else worth
-    # The stiffer side knows lam less well.
-    if flat_out:
-        lam = max(lam, lam_upload - worth * fall * step)
-    else:
-        lam = (upload_give * lam_upload + cpu_give * lam) / give
-    if capped:
-        cross, x_per_mu = t * j / fall, 1 / fall
-        thrift = mu * b * (1 + j) / fall * cpu_give / give
-    else:
-        cross, x_per_mu = t * (1 - k) / fall, -1 / fall
-        thrift = -t / fall * (t + k * worth * cpu_give) / give
-        p = b * em1 / h
-    t += t * j * step
-    return Response(
-        x * quick_exp(step),
-        capped,
-        capped and flat_out,
-        t,
-        b,
-        p,
-        max(D - t, tau_min),
-        lam,
-        give,
-        cross,
-        thrift,
-        -1 / (fall * worth),
-        x_per_mu,
-    )
+    return capped, move, demand
 
 
 @kernel

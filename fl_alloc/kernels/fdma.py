@@ -18,6 +18,7 @@ from fl_alloc.kernels.workspace import (
     MU,
     P_MAX,
     T0,
+    X_FASTEST,
     H,
     L,
     Workspace,
@@ -39,31 +40,37 @@ def _probe(work: Workspace, l: float, D: float, plan: Floats) -> Plane:
 
 @kernel
 def _first_l(work: Workspace) -> float:
-    """Start every device at full power on an equal share, and pick l for the slowest of them."""
+    """Put every device at full power on an equal share, and pick l for the slowest of them."""
     rows = work.devices
     share = work.B * len(work.subsets) / len(rows)
-    mean_t = most_t = mean_w = 0.0
+    sum_t = most_t = sum_w = 0.0
     for k in range(len(rows)):
-        rows[k, X], rows[k, CAPPED] = math.log1p(rows[k, H] * rows[k, P_MAX] / share), 1.0
-        t = work.sigma / (share * rows[k, X])
-        mean_t, most_t = mean_t + t / len(rows), max(most_t, rows[k, T0])
-        mean_w += rows[k, CYCLES] / rows[k, F_MAX] / len(rows)
-    return best_accuracy(mean_w, max(mean_t, most_t))[0]
+        snr = rows[k, H] * rows[k, P_MAX] / share
+        x = rows[k, X_FASTEST] = math.log1p(snr)
+        sum_t, most_t = sum_t + work.sigma / (share * x), max(most_t, rows[k, T0])
+        sum_w += rows[k, CYCLES] / rows[k, F_MAX]
+    return best_accuracy(sum_w / len(rows), max(sum_t / len(rows), most_t))[0]
 
 
 @kernel
 def _first_prices(work: Workspace, l: float, D: float) -> None:
-    """The mean of what a Hz is worth to each device on its equal share."""
+    """Roughly what each device would do on an equal share, and what a Hz is then worth to it."""
     rows = work.devices
     share = work.B * len(work.subsets) / len(rows)
     mu = 0.0
     for k in range(len(rows)):
-        x, c = rows[k, X], rows[k, CYCLES] * l
+        x, c, p = rows[k, X_FASTEST], rows[k, CYCLES] * l, rows[k, P_MAX]
         t = min(work.sigma / (share * x), 0.5 * D)
         lam = 2 * work.kappa * min(c / (D - t), rows[k, F_MAX]) ** 3
-        mu += (lam + min(lam, rows[k, P_MAX])) * t * x / ((2 + x) * share) / len(rows)
+        psi = lam * rows[k, H] / share
+        snr = math.sqrt(2 * psi) + psi / 4.5  # near e^x - 1 at the x with that psi
+        capped = snr * share > rows[k, H] * p
+        x = x if capped else math.log1p(snr)
+        rows[k, X], rows[k, CAPPED] = x, 1.0 if capped else 0.0
+        t = min(work.sigma / (share * x), 0.5 * D)
+        mu += t * ((lam + p) * x / (2 + x) if capped else lam)
     for subset in range(len(work.subsets)):
-        work.subsets[subset, MU], work.subsets[subset, L] = mu, l
+        work.subsets[subset, MU], work.subsets[subset, L] = mu / (share * len(rows)), l
 
 
 @kernel
@@ -72,7 +79,7 @@ def _warm_up(work: Workspace, l: float, horizon: float) -> float:
 
     It usually ends so near the optimum that the first probe of the search is certified.
     """
-    feasible, tolerance = math.nan, 0.5
+    feasible, tolerance = math.nan, 1.0
     for _ in range(12):
         D = -horizon * math.expm1(-l)
         total = Plane(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -89,7 +96,7 @@ def _warm_up(work: Workspace, l: float, horizon: float) -> float:
         feasible, l = l, l * math.exp(step)
         if abs(step) < 1e-3 and tolerance < 0.1:
             break
-        tolerance = max(2e-3, min(0.5, 2 * abs(step)))
+        tolerance = max(0.03, min(1.0, 2 * abs(step)))
     return l
 
 

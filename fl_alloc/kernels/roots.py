@@ -2,7 +2,7 @@
 
 import math
 
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, lane
 
 EPSILON = 2.0**-52
 
@@ -11,16 +11,29 @@ Bracket = tuple[float, float, float]
 OPEN: Bracket = (0.0, math.inf, 3.0)
 
 
+@lane
+def near_log(top: float, bottom: float) -> float:
+    """ln(top/bottom), to third order near 1. That is all a Newton residual needs."""
+    return 2 * (top - bottom) / (top + bottom)
+
+
+@lane
+def near_exp(step: float, reach: float) -> float:
+    """The inverse of `near_log`, for a step cut to a `reach` below 2."""
+    step = max(-reach, min(reach, step))
+    return (2 + step) / (2 - step)
+
+
 @kernel
 def quick_log(ratio: float) -> float:
-    """ln(ratio), to third order near 1. That is all a Newton residual needs."""
-    return 2 * (ratio - 1) / (ratio + 1) if 0.4 < ratio < 2.5 else math.log(ratio)
+    """`near_log` where that is good enough."""
+    return near_log(ratio, 1.0) if 0.4 < ratio < 2.5 else math.log(ratio)
 
 
 @kernel
 def quick_exp(step: float) -> float:
     """The inverse of `quick_log`."""
-    return (2 + step) / (2 - step) if abs(step) < 0.85 else math.exp(step)
+    return near_exp(step, 0.85) if abs(step) < 0.85 else math.exp(step)
 
 
 @kernel

@@ -1,12 +1,12 @@
 """The shortest FDMA round at one l: everyone runs at both caps, and all finish together."""
 
-import math
 
 from fl_alloc.arrays import Floats
 from fl_alloc.compilation import kernel
 from fl_alloc.kernels.accuracy import Plane
 from fl_alloc.kernels.roots import OPEN, advance, closed, quick_log
 from fl_alloc.kernels.special import phi_inverse
+from fl_alloc.kernels.summation import plus
 from fl_alloc.kernels.workspace import CYCLES, F_MAX, MARGIN, P_MAX, T0, X_FASTEST, Workspace
 
 
@@ -36,7 +36,8 @@ def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
 
     bracket = OPEN
     for _ in range(200):
-        band = fall = alpha = beta = bend = bend_w = bend_ww = 0.0
+        bands = weights = alphas = betas = (0.0, 0.0)
+        bend = bend_w = bend_ww = 0.0
         for k in range(first, end):
             w, t0 = rows[k, CYCLES] / rows[k, F_MAX], rows[k, T0]
             excess = (margin + max(pole - (l * w + t0), 0.0)) / t0
@@ -47,9 +48,10 @@ def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
             j = (em1 - excess) / (1 + excess)  # d ln t / d ln x
             weight = b * (1 + j) / (j * t)  # -db/dt
             curve = weight / t * (2 + x / (j * j))  # d2b/dt2
-            band, fall = band + b, fall + weight
-            alpha, beta = alpha + weight * w, beta + weight * t
+            bands, weights = plus(bands, b), plus(weights, weight)
+            alphas, betas = plus(alphas, weight * w), plus(betas, weight * t)
             bend, bend_w, bend_ww = bend + curve, bend_w + curve * w, bend_ww + curve * w * w
+        band, fall = bands[0], weights[0]
         step = quick_log(band / B) * band / (fall * margin)
         if abs(band / B - 1) < 1e-14 or abs(step) < 1e-14 or closed(bracket):
             break
@@ -59,6 +61,6 @@ def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
     for k in range(first, end):
         plan[1, k] *= min(1.0, B / band)
         plan[2, k], plan[3, k] = rows[k, F_MAX], rows[k, P_MAX]
-    alpha /= fall
+    alpha = alphas[0] / fall
     d_alpha = max(0.0, bend_ww - alpha * (2 * bend_w - alpha * bend)) / fall
-    return Plane(pole + margin, alpha, (beta + (band - B)) / fall, 1.0, 1 / fall, d_alpha, 0.0)
+    return Plane(pole + margin, alpha, (betas[0] + (band - B)) / fall, 1.0, 1 / fall, d_alpha, 0.0)

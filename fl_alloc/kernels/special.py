@@ -6,23 +6,41 @@ near its branch point, and that is where every weak device sits.
 
 import math
 
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, lane
 
 LN2 = math.log(2)
-_SERIES = tuple(1 / math.factorial(n) for n in range(16, 1, -1))
+_SERIES = tuple(1 / math.factorial(n) for n in range(15, 1, -1))
+_DOUBLINGS = 6
+DOUBLING_LIMIT = 0.5 * 2**_DOUBLINGS
+
+
+@lane
+def _series(x: float) -> tuple[float, float]:
+    """e^x - 1 and phi(x) - 1 for x up to 1/2. Odd and even terms apart can run side by side."""
+    square, odd, even = x * x, 0.0, 0.0
+    for n in range(0, len(_SERIES), 2):
+        odd, even = odd * square + _SERIES[n], even * square + _SERIES[n + 1]
+    excess = x * (even + x * odd)
+    return x + x * excess, excess
 
 
 @kernel
 def exponentials(x: float) -> tuple[float, float, float]:
     """e^x - 1, phi(x) - 1 and psi(x) for x > 0, from one exponential."""
     if x < 0.5:
-        excess = 0.0
-        for coefficient in _SERIES:
-            excess = (excess + coefficient) * x
-        em1 = x + x * excess
+        em1, excess = _series(x)
         return em1, excess, x * (em1 - excess)
     power = math.exp(x)
     return power - 1, (power - 1) / x - 1, (x - 1) * power + 1
+
+
+@lane
+def exponentials_by_doubling(x: float) -> tuple[float, float, float]:
+    """The same without a call or a branch, for x up to DOUBLING_LIMIT."""
+    em1, excess = _series(x / 2**_DOUBLINGS)
+    for _ in range(_DOUBLINGS):
+        em1, excess = em1 * (em1 + 2), excess + 0.5 * em1 * (1 + excess)
+    return em1, excess, x * (em1 - excess)
 
 
 @kernel

@@ -13,6 +13,8 @@ CYCLES, H, P_MAX, F_MAX, T0, X, CAPPED, X_PER_MU, X_PER_L, X_FASTEST = range(10)
 # Columns of `Workspace.subsets`: mu and l at the last sweep, the step in ln mu that it asked
 # for, d ln mu / dl, and how far the shortest round exceeds its pole.
 MU, L, MU_STEP, MU_PER_L, MARGIN = range(5)
+# Devices that `demand` handles at a time, and the columns that it needs for each.
+BLOCK, BLOCK_COLUMNS = 56, 24
 
 
 class Workspace(NamedTuple):
@@ -21,6 +23,7 @@ class Workspace(NamedTuple):
     devices: Floats
     subsets: Floats
     starts: Integers
+    block: Floats
     B: float
     sigma: float
     kappa: float
@@ -47,4 +50,5 @@ def new_workspace(devices: Floats, system: Floats, starts: Integers) -> Workspac
         cycles, h, p_max, f_max = device_constants(devices, system, k)
         rows[k, CYCLES], rows[k, H], rows[k, P_MAX], rows[k, F_MAX] = cycles, h, p_max, f_max
         rows[k, T0] = sigma / (h * p_max)
-    return Workspace(rows, np.zeros((len(starts) - 1, 5)), starts, B, sigma, kappa)
+    subsets, block = np.zeros((len(starts) - 1, 5)), np.empty(BLOCK * BLOCK_COLUMNS)
+    return Workspace(rows, subsets, starts, block, B, sigma, kappa)

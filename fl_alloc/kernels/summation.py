@@ -1,0 +1,14 @@
+"""Compensated sums. Near the least deadline the last digits of a sum are worth joules."""
+
+from fl_alloc.compilation import kernel
+
+# A sum, and the part of it that rounding has lost.
+Sum = tuple[float, float]
+
+
+@kernel
+def plus(total: Sum, term: float) -> Sum:
+    """Kahan's step."""
+    owed = term - total[1]
+    new = total[0] + owed
+    return new, (new - total[0]) - owed
