@@ -12,11 +12,15 @@ from fl_alloc.experiments.cli.options import note, prints_to_stderr
 from fl_alloc.experiments.display.terminal import paragraph
 
 if TYPE_CHECKING:
+    from fl_alloc.experiments.reproduction.report import Reproduction
     from fl_alloc.experiments.studies.results import StudyResults
 
 FormatOption = Annotated[Format, typer.Option(help="How to print the table.")]
 JobsOption = Annotated[
     int | None, typer.Option(metavar="J", help="Local workers.  [default: one a core]")
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace rows from other settings or older code.")
 ]
 ClusterOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask scheduler at this address.")
@@ -30,12 +34,20 @@ def report(
     format: FormatOption = Format.table,
 ) -> None:
     """Remake a study's tables, figures and report, without solving."""
+    from fl_alloc.experiments.studies import files
     from fl_alloc.experiments.studies.report import write_report
     from fl_alloc.experiments.studies.results import study_folder
     from fl_alloc.experiments.studies.store import JOURNAL
 
     folder = study_folder(folder)
-    print_summary(write_report(folder), format)
+    if files.read_header(folder / files.RESULTS).get("kind") == "reproduction":
+        from fl_alloc.experiments.reproduction.report import write_reproduction
+
+        with files.claimed(folder):
+            made = write_reproduction(folder)
+        print_claims(made, format)
+    else:
+        print_summary(write_report(folder), format)
     if (folder / JOURNAL).exists():
         note("This is the last run that finished; a later one in this folder is unfinished.")
     note(f"Open {folder / 'report.html'}")
@@ -50,6 +62,19 @@ def print_summary(results: "StudyResults", format: Format) -> None:
     if format is Format.table:
         print("\n" + paragraph(caption(results)), flush=True)
     for line in failure_lines(results):
+        note(line)
+
+
+def print_claims(made: "Reproduction", format: Format) -> None:
+    from fl_alloc.experiments.display.tables import render
+    from fl_alloc.experiments.reproduction.report import RULES, savings_text
+
+    if format is Format.table:
+        print(
+            savings_text(made, format), paragraph(f"{made.basis} {RULES}"), sep="\n\n", end="\n\n"
+        )
+    print(render(made.claims, format), flush=True)
+    for line in made.failures:
         note(line)
 
 

@@ -16,6 +16,7 @@ from fl_alloc.experiments.cli.report import (
     ClusterOption,
     FormatOption,
     JobsOption,
+    OverwriteOption,
     print_summary,
     resumable,
 )
@@ -69,9 +70,7 @@ def sweep(
     ] = None,
     jobs: JobsOption = None,
     cluster: ClusterOption = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace rows from other settings or older code.")
-    ] = False,
+    overwrite: OverwriteOption = False,
     format: FormatOption = Format.table,
 ) -> None:
     """Compare schemes over random drops, while parameters vary.
@@ -94,8 +93,8 @@ def sweep(
         "reference": reference,
     }
     asked = replace(asked, **{key: value for key, value in flags.items() if value is not None})
-    if added := [name for name in scheme or () if name not in asked.max_drops]:
-        asked = replace(asked, plots=[_also(plot, added) for plot in asked.plots])
+    if scheme:
+        asked = replace(asked, plots=[_also(plot, scheme) for plot in asked.plots])
     with resumable():
         results = run_study(
             asked, out, jobs=jobs, cluster=cluster, overwrite=overwrite, progress=True

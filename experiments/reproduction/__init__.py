@@ -1,0 +1,1 @@
+"""The paper's result figures and claims, computed from studies and training runs."""

@@ -107,37 +107,41 @@ def panel_of(results: StudyResults, plot: Plot, slices: Sequence[Fixed]) -> Pane
 
 
 @paper_style()
-def draw(results: StudyResults, sheet: Sheet, remark: str = "") -> tuple["Figure", str]:
+def draw(results: StudyResults, sheet: Sheet) -> tuple["Figure", str]:
     """The figure, and its notes in words."""
     design = results.manifest.design
     panels = [panel_of(results, plot, sheet.slices) for plot in sheet.panels]
     heading = _describe(design, sheet.slices[0]) if len(sheet.slices) == 1 else ""
-    heading = ". ".join(filter(None, (heading, remark)))
     labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
     longest = max(map(len, labels))
     columns = 3 if longest <= 12 else 2 if longest <= 25 else 1
     legend_rows = math.ceil(len(labels) / columns) if design.axes else 0
     height = 0.5 + 1.9 * len(panels) + 0.14 * legend_rows
     figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
         if design.axes:
             handles |= _lines(axes, design.axes[0], plot, panel)
         else:
             _dots(axes, plot, panel)
-        axes.set_title(plain_lines(panel.note), fontsize=6, loc="left", color="0.25")
+        add_note(axes, panel.note)
     if design.axes:
         grid[-1, 0].set_xlabel(plain(design.axes[0].title))
         names = [plain(textwrap.shorten(k, 55) if " " in k else k[:55]) for k in handles]
         place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
         figure.legend(list(handles.values()), names, ncols=columns, **place)
     if heading:
-        figure.suptitle(plain_lines(heading, 60), fontsize=7)
+        figure.suptitle(_wrapped(heading, 60), fontsize=7)
     notes = dict.fromkeys([heading and f"{heading}.", *(panel.note for panel in panels)])
     return figure, " ".join(notes).strip()
 
 
-def plain_lines(text: str, width: int = 66) -> str:
+def add_note(axes: Any, note: str) -> None:
+    """What a panel rests on belongs in the figure, which travels without its report."""
+    axes.set_title(_wrapped(note, 64), fontsize=6, loc="left", color="0.25")
+
+
+def _wrapped(text: str, width: int) -> str:
     return "\n".join(map(plain, textwrap.wrap(text, width)))
 
 

@@ -98,7 +98,7 @@ def _along(name: str, search: list[str]) -> Iterator[tuple[str, Source, str]]:
             yield module, Source(spec.origin, Path(spec.origin).read_bytes()), package
 
 
-class ShippedModules(MetaPathFinder, SourceLoader):
+class ShippedModules(MetaPathFinder, SourceLoader):  # type: ignore[misc]  # typeshed's own clash
     """Imports modules from their shipped text, whether or not this machine has the files."""
 
     def __init__(self, sources: dict[str, Source]) -> None:

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import math
 import platform
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -174,5 +175,9 @@ def code_digest() -> str:
         for file in root.rglob("*.py")
         if file.relative_to(root).parts[0] not in ("experiments", "training")
     }
+    return source_digest(files)
+
+
+def source_digest(files: Iterable[Path]) -> str:
     sources = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in files)
     return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]

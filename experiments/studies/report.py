@@ -32,11 +32,15 @@ def output_names(design: Design) -> list[str]:
     return [PAGE, *(f"summary.{ending}" for ending in TABLE_ENDINGS.values()), *drawn]
 
 
+def write_tables(results: StudyResults) -> None:
+    for format, ending in TABLE_ENDINGS.items():
+        files.write_text(results.folder / f"summary.{ending}", summary_text(results, format))
+
+
 def write_outputs(results: StudyResults) -> None:
     """The caller holds the folder's lock."""
     folder, manifest, design = results.folder, results.manifest, results.manifest.design
-    for format, ending in TABLE_ENDINGS.items():
-        files.write_text(folder / f"summary.{ending}", summary_text(results, format))
+    write_tables(results)
     pictures = []
     for sheet in figures.sheets(design):
         figure, notes = figures.draw(results, sheet)

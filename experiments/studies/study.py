@@ -70,7 +70,8 @@ def plan_study(study: Study) -> Plan:
         reference=_among(reference, drops, "reference"),
         plots=(),
     )
-    users, notes = {}, []
+    users: dict[Point, int] = {}
+    notes: list[str] = []
     for point in design.points():
         settings = study.settings.updated(**dict(zip(design.keys, point, strict=True)))
         scenario = settings.drop(0, settings.value("seed"))
@@ -138,7 +139,7 @@ def _plot(entry: Mapping[str, Any], objective: str, drops: Mapping[str, int]) ->
             "add a plot with the same name"
         )
     schemes = (_among(s, drops, "a plot") for s in _texts(entry.get("schemes") or list(drops)))
-    return Plot(name=name, quantities=quantities, schemes=tuple(schemes))
+    return Plot(name=name, quantities=quantities, schemes=tuple(dict.fromkeys(schemes)))
 
 
 def _texts(value: object) -> tuple[str, ...]:

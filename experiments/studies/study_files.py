@@ -76,12 +76,13 @@ def _check_keys(document: dict[str, Any]) -> None:
             cure = "move it under [set]" if key in PARAMETERS else suggestion(key, _KEYS)
             raise InputError(f"unknown key {quoted(key)}; {cure}")
         kind, example = _KEYS[key]
-        if type(value) is not kind or any(
-            type(entry) is not _ENTRIES[key] for entry in (value if kind is list else ())
-        ):
+        entries = value if isinstance(value, list) else []
+        if type(value) is not kind or any(type(entry) is not _ENTRIES[key] for entry in entries):
             raise InputError(f"{key} is {quoted(value)}; write {example}")
-        for misplaced in sorted(value.keys() & _KEYS.keys() - {"seed"}) if kind is dict else ():
-            raise InputError(f"{misplaced} is under [{key}]; move it above the first [section]")
+        if isinstance(value, dict) and (misplaced := value.keys() & _KEYS.keys() - {"seed"}):
+            raise InputError(
+                f"{min(misplaced)} is under [{key}]; move it above the first [section]"
+            )
 
 
 def _as_typed(value: Any) -> Any:

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from functools import partial
 from itertools import islice
@@ -38,7 +38,7 @@ def check_choice(jobs: int | None, cluster: str | None) -> None:
 
 def on_cores(
     work: Callable[[Task], Answer], tasks: Iterator[Task], jobs: int | None
-) -> Iterator[Answer]:
+) -> Generator[Answer, None, None]:
     """Answers in any order. Tasks are drawn only as workers fall free."""
     if jobs == 1:
         from threadpoolctl import threadpool_limits
