@@ -58,6 +58,10 @@ class Table:
         """A column as it was written; a blank cell is the empty string."""
         return list(pc.cast(self._cells(header), pa.string()).fill_null("").to_pylist())
 
+    def first(self, header: str) -> str:
+        """A column's first cell as text."""
+        return str(self._cells(header)[0].as_py())
+
     def numbers(self, header: str, *, counts: bool = False) -> Floats:
         """A column of finite numbers. Among `counts`, 1.234 is never taken for a fraction."""
         return self._numbers(header, self._cells(header), counts)
@@ -82,9 +86,8 @@ class Table:
         cell = self._cells(header)[first].as_py()
         found = "is blank" if cell in ("", None) else f"is {quoted(cell)}"
         more = f" (and {others:,} more like it)" if others else ""
-        raise InputError(
-            f"{self.source}, row {self.rows[first]}: column {quoted(header)} {found}{more}: {reason}"
-        )
+        place = f"{self.source}, row {self.rows[first]}"
+        raise InputError(f"{place}: column {quoted(header)} {found}{more}: {reason}")
 
     def _cells(self, header: str) -> Any:
         if header not in self.headers:

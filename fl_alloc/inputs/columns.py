@@ -141,9 +141,10 @@ def _refuse_near_miss(header: str, roles: Mapping[str, str], source: str) -> Non
     quantity = NAMES[name][0]
     choices = [known for known, (q, unit) in NAMES.items() if q == quantity and unit]
     choices = [quantity, *choices] if quantity == "gain" else choices or [quantity]
-    name = name if name in choices else choices[0]
+    # A guess at the unit would be copied, and "dist" is as often in km as in m.
+    name = choices[0] if len(choices) == 1 else "NAME"
     raise InputError(
         f"{source}: column {quoted(header)} is not a known one, but looks like "
-        f"{' or '.join(choices)}. Rename it, or under [columns] write {name} = {quoted(header)} "
-        f"to use it or ignore = [{quoted(header)}] to leave it out"
+        f"{' or '.join(choices)}. Rename it, or under [columns] in a scenario file write "
+        f"{name} = {quoted(header)} to use it or ignore = [{quoted(header)}] to leave it out"
     )

@@ -47,7 +47,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text with plain line ends, and the encoding's name if that had to be guessed."""
+    """The text with plain line ends, and how it was read if that had to be guessed."""
     guess = None
     try:
         text = content.decode(encoding or _unicode_form(content))
@@ -58,12 +58,25 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
             raise InputError(
                 f"{source} is not valid {encoding or 'Unicode'} text; save it as UTF-8"
             ) from None
-        guess = _code_page(content)
-        text = content.removeprefix(codecs.BOM_UTF8).decode(guess, errors="replace")
+        text, guess = _guessed(content.removeprefix(codecs.BOM_UTF8))
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{source} is not a text file; save it as text in UTF-8")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")), guess
+    # A CRLF file that passed through a text-mode copy on Windows has a second CR.
+    for end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(end, "\n")
+    return text.replace("\ufeff", ""), guess
+
+
+def _guessed(content: bytes) -> tuple[str, str]:
+    text = content.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
+    # Text in a code page forms valid UTF-8 only here and there, by chance.
+    if sound > 2 * stray:
+        return text, f"UTF-8 with {stray:,} unreadable character{'s' * (stray > 1)}"
+    page = _code_page(content)
+    return content.decode(page, errors="replace"), page
 
 
 def _unicode_form(content: bytes) -> str:

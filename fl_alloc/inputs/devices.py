@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # Spreadsheets run text that starts like this as a formula, unless an apostrophe leads.
 FORMULA = r"'*[=+\-@]"
+_UNIT_CELL = r"(?i)[\[(]?(-|dB[mW]?|[km]?m|m?W|[kMG]?Hz)[\])]?"
 _SUMMARY_ROW = r"(?i)(grand )?totals?:?|sum|mean|average"
 
 
@@ -70,6 +71,7 @@ def read_devices(devices: object, layout: Layout) -> DeviceTable:
     table = _open(devices, layout)
     check_device_count(len(table))
     found, notes = match_columns(table.headers, layout.columns, table.source)
+    _refuse_row_of_units(table, found)
     ids = _ids(table, found.pop("id").header) if "id" in found else None
     columns = {}
     for quantity, column in found.items():
@@ -100,6 +102,16 @@ def _open(devices: object, layout: Layout) -> "Table":
         raise InputError(f"devices is {quoted(devices)}; give a file's name or a pandas DataFrame")
     check_device_count(len(devices))
     return Table.from_frame(devices)
+
+
+def _refuse_row_of_units(table: "Table", found: Mapping[str, Column]) -> None:
+    headers = [column.header for quantity, column in found.items() if quantity != "id"]
+    first = [table.first(header) for header in headers]
+    if any(re.fullmatch(_UNIT_CELL, cell) for cell in first) and not re.search(r"\d", str(first)):
+        raise InputError(
+            f"{table.source}, row {table.rows[0]} has no numbers and looks like a row of units; "
+            "remove it, and put each unit in its header, as in p_max_dbm"
+        )
 
 
 def _ids(table: "Table", header: str) -> tuple[str, ...]:
@@ -169,5 +181,5 @@ def _check_range(table: "Table", quantity: str, column: Column, values: Floats) 
     else:
         parameter = PARAMETERS["min_distance" if quantity == "distance" else quantity]
         low, high = parameter.limits
-        span = f"a value from {low:g} to {parameter.text(high)}"
+        span = f"a value from {parameter.text(low)} to {parameter.text(high)}"
     table.refuse(column.header, ~((low <= values) & (values <= high)), f"give {span}")

@@ -30,7 +30,7 @@ LEARNING_KEYS = tuple(asdict(LearningConstants()))
 CELL_KEYS = tuple(asdict(Cell()))
 
 _SIGNATURE = inspect.signature(Scenario).parameters
-_DEFAULTS = (
+_DEFAULTS: dict[str, float | None] = (
     {key: _SIGNATURE[argument].default for key, argument in ARGUMENTS.items()}
     | asdict(LearningConstants())
     | asdict(Cell())
@@ -95,7 +95,7 @@ class Parameter:
 
     def text(self, value: float) -> str:
         """A value for people to read."""
-        return f"{value:g} {self.unit}".strip()
+        return self.dimension.text(value)
 
 
 def _whole_number(text: str) -> float:

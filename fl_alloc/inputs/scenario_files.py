@@ -1,5 +1,6 @@
 """Scenario files, and the functions that load a scenario."""
 
+import os
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -33,6 +34,9 @@ def load_scenario(path: str | PathLike[str] | None = None, **overrides: Any) -> 
 
 def scenario_from_frame(frame: "pd.DataFrame", **overrides: Any) -> Scenario:
     """The scenario whose device table is `frame`. `columns={...}` maps its headers."""
+    if frame is None:
+        # As an override, None would mean a generated cell.
+        raise InputError("the frame is None; give a pandas DataFrame")
     return load_scenario(devices=frame, **overrides)
 
 
@@ -47,7 +51,12 @@ def load_settings(path: str | PathLike[str] | None = None, **overrides: Any) -> 
         if overrides.get("devices") is not None:
             raise InputError(f"{path} is a device table, and devices names another; give one")
         return Settings().updated(**overrides | {"devices": path})
-    document = read_toml(path)
+    try:
+        document = read_toml(path)
+    except InputError as error:
+        if path.suffix.lower() == ".toml" or not os.path.isfile(path):
+            raise
+        raise InputError(f"{error}. If it is a device table, give it as --devices") from None
     try:
         settings, devices = _interpret(document)
     except InputError as error:

@@ -76,7 +76,7 @@ class Settings:
         return self._values.get(parameter.name, parameter.default)
 
     def updated(self, **overrides: Any) -> "Settings":
-        """A copy with some parameters, or `devices` and its `columns`, replaced. None is skipped."""
+        """A copy with some parameters, or `devices` and `columns`, replaced. None is skipped."""
         overrides = {key: value for key, value in overrides.items() if value is not None}
         table, layout = self._table, self._layout
         if "columns" in overrides:
@@ -197,7 +197,8 @@ class Settings:
                 )
 
     def _column_notes(self, table: DeviceTable) -> Iterator[str]:
-        defaults, filled = [], []
+        defaults: list[str] = []
+        filled: list[str] = []
         for key in _DEVICE_KEYS:
             setting = f"{key} = {PARAMETERS[key].text(self.value(key))}"
             if key == "cycles_per_sample" and _CYCLE_RANGE & self._values.keys():

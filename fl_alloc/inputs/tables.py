@@ -75,24 +75,33 @@ def _read_text(
     max_rows: int,
 ) -> Table:
     text, guess = decode(content, source, encoding)
-    if text.count("\n") > max_rows + HEAD_ROWS:
-        lines_with_digits = re.finditer(r"[0-9].*", text)
-        if next(islice(lines_with_digits, max_rows + HEAD_ROWS, None), None):
-            raise _too_long(source, max_rows)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
-    del text
     head = list(islice(lines, HEAD_ROWS))
     try:
         separator = find_separator(head, known)
     except csv.Error as error:
         raise InputError(f"{source} is not a table ({error}); save it as CSV or xlsx") from None
+    if text.count("\n") >= max_rows and _exceeds(text, head, separator, known, max_rows):
+        raise _too_long(source, max_rows)
+    del text
     rows = _records(chain(head, lines), separator, source)
     table = _collect(source, rows, separator, header, known, max_rows)
     if guess:
         table.notes.append(
-            f"{source} is not UTF-8 and is read as {guess}; if names look wrong, save it as UTF-8"
+            f"{source} is not valid UTF-8 and is read as {guess}; if names look wrong, save it as "
+            'UTF-8, or for a device table write encoding = "NAME" under [table]'
         )
     return table
+
+
+def _exceeds(text: str, head: list[str], separator: str, known: IsKnown, max_rows: int) -> bool:
+    """Whether too many lines of figures follow the header: far quicker than splitting them all."""
+    rows = [[cell.strip() for cell in row] for row in split_lines(head, separator)]
+    if not any(map(any, rows)):
+        return False
+    above = head[: find_header(rows, known)[0] + 1]
+    lines = re.compile(r"^(?!#)[^0-9\n]*[0-9].*", re.MULTILINE).finditer(text, sum(map(len, above)))
+    return next(islice(lines, max_rows, None), None) is not None
 
 
 def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[list[str]]:

@@ -46,6 +46,8 @@ class Dimension:
     ambiguous: Mapping[str, str] = field(default_factory=dict)
     # Without a unit, a smaller number was more likely meant in some other unit than the SI one.
     least_bare: float = -math.inf
+    # The units that values are shown in, smallest first; the SI one if there are none.
+    usual: tuple[str, ...] = ()
 
     def unit(self, symbol: str) -> Unit:
         symbol = re.sub(r"\s", "", symbol).replace("µ", "u").replace("μ", "u")
@@ -68,6 +70,16 @@ class Dimension:
         if float(numeral) < self.least_bare:
             raise InputError(f"it needs a unit; {self.advice}")
         return float(numeral)
+
+    def text(self, value: float) -> str:
+        """An SI value as people write it, such as "20 MHz"."""
+        number, symbol = value, self.si
+        for name in self.usual if value > 0 else ():
+            unit = self.units[name]
+            scaled = value / (unit.factor * 10.0**unit.exponent)
+            if unit.decibel or scaled >= 1:
+                number, symbol = round(10 * math.log10(scaled), 9) if unit.decibel else scaled, name
+        return f"{number:g} {symbol}".strip()
 
 
 def _spelt(names: str, unit: Unit) -> dict[str, Unit]:
@@ -115,6 +127,7 @@ FREQUENCY = Dimension(
     "use Hz, kHz, MHz or GHz, as in '20 MHz'",
     {"mHz": "it means millihertz; write MHz for megahertz"},
     least_bare=1e4,
+    usual=("kHz", "MHz", "GHz"),
 )
 POWER = Dimension(
     "W",
@@ -125,6 +138,7 @@ POWER = Dimension(
         "M[Ww]": "it means megawatts; write mW for milliwatts",
     },
     least_bare=math.inf,
+    usual=("dBm",),
 )
 POWER_DENSITY = Dimension(
     "W/Hz",
@@ -132,6 +146,7 @@ POWER_DENSITY = Dimension(
     "use dBm/Hz or W/Hz, as in '-174 dBm/Hz'",
     {"M[Ww]/.*": "it means megawatts; write mW/Hz"},
     least_bare=0.0,
+    usual=("dBm/Hz",),
 )
 INFORMATION = Dimension(
     "bit",
@@ -139,4 +154,5 @@ INFORMATION = Dimension(
     "use bit, kbit, Mbit, Gbit, B, kB, MB, GB or MiB, as in '28.1 kbit'",
     {"(?i:[kmgt]i?)?b|mB": "write bits as kbit or Mbit, and bytes as kB or MB"},
     least_bare=100.0,
+    usual=("kbit", "Mbit", "Gbit"),
 )
