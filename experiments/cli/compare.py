@@ -12,6 +12,7 @@ from fl_alloc.experiments.cli.options import (
     ObjectiveChoice,
     ObjectiveOption,
     note,
+    noted_scenario,
     prints_to_stderr,
     split_list,
     with_scenario,
@@ -56,9 +57,7 @@ def compare(
 
     if plot is not None:
         check_figure_path(plot)
-    scenario = settings.scenario()
-    for line in scenario.notes:
-        note(line)
+    scenario = noted_scenario(settings)
     with prints_to_stderr():
         listed = [*split_list(schemes), *(scheme or ())]
         comparison = run_comparison(scenario, listed, objective.objective)

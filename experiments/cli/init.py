@@ -13,7 +13,7 @@ from fl_alloc.inputs import write_template
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where to write; created if need be.")
+        Path, typer.Argument(metavar="FOLDER", help="Where to write; created if need be.")
     ] = Path(),
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace scenario.toml and devices.csv.")

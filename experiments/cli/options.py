@@ -12,11 +12,14 @@ from typer.models import OptionInfo
 
 from fl_alloc.allocation import Objective
 from fl_alloc.experiments.cli.streams import note, prints_to_stderr
+from fl_alloc.inputs import PARAMETERS, Parameter, Settings, load_settings
+from fl_alloc.scenario import Scenario
 
 __all__ = [
     "ObjectiveChoice",
     "ObjectiveOption",
     "note",
+    "noted_scenario",
     "prints_to_stderr",
     "split_list",
     "with_scenario",
@@ -43,17 +46,23 @@ def split_list(text: str) -> list[str]:
     return [entry for part in text.split(",") if (entry := part.strip())]
 
 
+def noted_scenario(settings: Settings) -> Scenario:
+    """The scenario, after saying on standard error how it was filled in."""
+    scenario = settings.scenario()
+    for line in scenario.notes:
+        note(line)
+    return scenario
+
+
 def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
     """Replace the parameter `settings` by the SCENARIO argument and a flag for each parameter.
 
     A flag that the command declares itself, such as its own `--seed`, is left to it.
     """
-    from fl_alloc.inputs import PARAMETERS, load_settings
-
     declared = inspect.signature(command, eval_str=True).parameters
     own = [p.replace(kind=p.KEYWORD_ONLY) for name, p in declared.items() if name != "settings"]
     taken = {flag for parameter in own for flag in _flags(parameter)}
-    helps = {"devices": _DEVICES_HELP} | {key: entry.help for key, entry in PARAMETERS.items()}
+    helps = {"devices": _DEVICES_HELP} | {key: _help(entry) for key, entry in PARAMETERS.items()}
     names = {key: f"setting_{k}" for k, key in enumerate(helps) if _flag(key) not in taken}
 
     @functools.wraps(command)
@@ -62,7 +71,7 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
         overrides = {key: value for key, value in values.items() if value is not None}
         command(settings=load_settings(scenario_file, **overrides), **arguments)
 
-    argument = typer.Argument(metavar="[SCENARIO]", help=_FILE_HELP, show_default=False)
+    argument = typer.Argument(metavar="SCENARIO", help=_FILE_HELP, show_default=False)
     parameters = [_optional("scenario_file", Annotated[Path | None, argument]), *own]
     for key, name in names.items():
         metavar = "FILE" if key == "devices" else "VALUE"
@@ -71,6 +80,14 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _help(parameter: Parameter) -> str:
+    """With the default, which also shows how to write the unit."""
+    # Unless it is set, each generated device draws its own.
+    if parameter.default is None or parameter.name == "cycles_per_sample":
+        return parameter.help
+    return f"{parameter.help}  [default: {parameter.text(parameter.default)}]"
 
 
 def _flag(key: str) -> str:

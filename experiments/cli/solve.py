@@ -12,6 +12,7 @@ from fl_alloc.experiments.cli.options import (
     ObjectiveChoice,
     ObjectiveOption,
     note,
+    noted_scenario,
     prints_to_stderr,
     with_scenario,
 )
@@ -34,6 +35,9 @@ def solve(
     ] = "optimal",
     objective: ObjectiveOption = ObjectiveChoice.energy,
     format: Annotated[Format, typer.Option(help="JSON and CSV hold every device.")] = Format.table,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="Use whole numbers of rounds and local steps.")
+    ] = False,
     explain: Annotated[
         bool,
         typer.Option("--explain", help="Add the iterations, binding constraints and prices."),
@@ -50,28 +54,31 @@ def solve(
     from fl_alloc.experiments import schemes
     from fl_alloc.experiments.comparison import summarise
     from fl_alloc.experiments.display import explanation, plots, results
+    from fl_alloc.experiments.whole_plans import solve_whole
 
     if plot is not None:
         check_figure_path(plot)
-    scenario = settings.scenario()
-    for line in scenario.notes:
-        note(line)
+    scenario = noted_scenario(settings)
     with prints_to_stderr():
-        result = schemes.solve(scenario, scheme, objective.objective)
+        plan = solve_whole(scenario, scheme, objective.objective) if whole else None
+        result = plan.result if plan else schemes.solve(scenario, scheme, objective.objective)
 
     try:
         if format is Format.table:
-            print(results.result_text(result))
+            print(results.result_text(result, plan))
             if explain:
                 print(f"\n{explanation.explain(result)}")
         else:
             if format is Format.json:
-                sys.stdout.writelines(results.result_json(result, summarise(result)))
+                record = summarise(result) | (results.whole_record(plan) if plan else {})
+                sys.stdout.writelines(results.result_json(result, record))
                 print()
             else:
                 print(results.result_csv(result))
             if format is Format.csv or not result.solved:
                 note(results.verdict(result))
+                if plan and (remark := results.whole_remark(plan)):
+                    note(remark)
             if explain:
                 note(explanation.explain(result))
     finally:

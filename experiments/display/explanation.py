@@ -8,7 +8,7 @@ import numpy as np
 from fl_alloc.allocation import Allocation
 from fl_alloc.arrays import Floats
 from fl_alloc.evaluator import FEASIBILITY_TOLERANCE, Evaluation, evaluate
-from fl_alloc.experiments.display.results import cost_columns, figure_table, percent
+from fl_alloc.experiments.display.results import cost_columns, count, figure_table, percent
 from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.optimal import optimal_at
 from fl_alloc.result import Result, judge, run_scheme
@@ -48,9 +48,9 @@ def _item(text: str) -> str:
     return "- " + paragraph(text, "  ")
 
 
-def _listed(ids: tuple[str, ...] | list[str], count: int) -> str:
+def _listed(ids: tuple[str, ...] | list[str], total: int) -> str:
     names = ", ".join(ids[:_NAMED])
-    return names + f" and {count - _NAMED:,} more" * (count > _NAMED)
+    return names + f" and {total - _NAMED:,} more" * (total > _NAMED)
 
 
 def _devices(result: Result, chosen: "np.typing.NDArray[np.bool_]") -> str:
@@ -58,13 +58,13 @@ def _devices(result: Result, chosen: "np.typing.NDArray[np.bool_]") -> str:
     scenario, positions = result.scenario, np.flatnonzero(chosen)
     if result.allocation is not None and result.allocation.schedule is not None:
         positions = np.unique(np.asarray(result.allocation.schedule.members)[positions])
-    count = len(positions)
-    if count == 0:
+    total = len(positions)
+    if total == 0:
         return ""
-    if count == scenario.users:
-        return "the one device" if count == 1 else f"all {count:,} devices"
-    names = _listed([scenario.ids[k] for k in positions[:_NAMED]], count)
-    return f"{count:,} of {scenario.users:,} devices: {names}"
+    if total == scenario.users:
+        return "the one device" if total == 1 else f"all {total:,} devices"
+    names = _listed([scenario.ids[k] for k in positions[:_NAMED]], total)
+    return f"{total:,} of {scenario.users:,} devices: {names}"
 
 
 def _infeasibility(result: Result) -> Iterator[str]:
@@ -99,19 +99,29 @@ def _broken(result: Result, cost: Evaluation) -> Iterator[str]:
 
 
 def _iterations(result: Result, allocation: Allocation, cost: Evaluation) -> Iterator[str]:
+    round_s, steps = cost.completion_time_s / cost.rounds, count(cost.local_steps, 4)
     yield paragraph(
-        f"Training takes {cost.rounds:.6g} rounds of {cost.completion_time_s / cost.rounds:.4g} s. "
-        f"In a round a device takes {cost.local_steps:.4g} gradient steps, which cut its local "
+        f"Training takes {count(cost.rounds, 6)} rounds of {round_s:.4g} s. "
+        f"In a round a device takes {steps} gradient steps, which cut its local "
         f"error to eta = {allocation.eta:.4g} of what it was, and then uploads. A smaller eta "
         "means more computing in each round, but fewer rounds and so fewer uploads."
     )
     yield ""
     if allocation.history:
         yield from _history(result, allocation.history)
+    elif _has_whole_counts(allocation):
+        yield paragraph(
+            "The counts are whole. The search walks outward from the continuous optimum, takes "
+            "the fewest rounds for each number of steps, and stops where no better pair can follow."
+        )
     elif result.scheme == "optimal":
         yield from _trade_off(result, allocation.eta)
     else:
         yield paragraph(f"{result.scheme} keeps no record of its own search.")
+
+
+def _has_whole_counts(allocation: Allocation) -> bool:
+    return allocation.rounds is not None and allocation.certificate is not None
 
 
 def _history(result: Result, history: tuple[Allocation, ...]) -> Iterator[str]:
@@ -121,8 +131,8 @@ def _history(result: Result, history: tuple[Allocation, ...]) -> Iterator[str]:
     gap = ", the middle ones left out" if len(shown) <= last else ""
     yield paragraph(f"{result.scheme} made {last} iteration{'s' * (last != 1)} from row 0{gap}:")
     costs, digits = cost_columns(scored)
-    columns = {"iteration": shown, "eta": [history[k].eta for k in shown], **costs}
-    yield figure_table(columns, digits | {"eta": 4}, "table")
+    etas = [history[k].eta for k in shown]
+    yield figure_table({"iteration": shown, "eta": etas, **costs}, digits | {"eta": 4}, "table")
     if result.objective == "energy" and last and _stalled(history):
         yield paragraph(
             "The upload times are still those of the start. The step that sets bandwidth and "
@@ -189,7 +199,7 @@ def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
             f"{name}: {price:.4g} {unit} for each extra {step}. "
             f"1% more saves about {price * amount / value:.2g}% of the {result.objective}."
         )
-    yield paragraph(
-        f"The same prices prove that no allocation of this scheme gets below "
-        f"{min(certificate.lower_bound, value):.7g} {unit}."
-    )
+    claim = "The same prices prove that no allocation of this scheme"
+    if _has_whole_counts(allocation):
+        claim = "These prices hold while the counts stay as they are. No plan with whole counts"
+    yield paragraph(f"{claim} gets below {min(certificate.lower_bound, value):.7g} {unit}.")

@@ -89,7 +89,7 @@ def _why_empty(result: Result) -> str:
     if result.violated:
         return f"breaks the {result.violated} constraint"
     if result.status == "infeasible" and result.min_deadline_s:
-        return f"infeasible: least deadline {result.min_deadline_s:.4g} s"
+        return f"infeasible: needs about {result.min_deadline_s:.4g} s"
     return result.status
 
 
@@ -118,14 +118,14 @@ def round_figure(result: Result) -> "Figure":
     figure, (timeline, bands) = new_figure(
         1, 2, width=PAGE_WIDTH_IN, height=1.4 + 0.1 * len(rows), sharey=True, width_ratios=(2, 1)
     )
-    timeline.barh(rows, 1e3 * compute_s[drawn], color="0.78", label="computing")
-    timeline.barh(
-        rows, 1e3 * upload_s[drawn], left=1e3 * start_s[ranks], label="uploading", color="#004488"
-    )
-    round_ms = 1e3 * cost.completion_time_s / cost.rounds
-    timeline.axvline(round_ms, color="black", lw=0.7, ls="--", label="end of the round")
+    round_s = cost.completion_time_s / cost.rounds
+    per_s, unit = (1e3, "ms") if round_s < 1 else (1.0, "s")
+    timeline.barh(rows, per_s * compute_s[drawn], color="0.78", label="computing")
+    uploads = per_s * upload_s[drawn]
+    timeline.barh(rows, uploads, left=per_s * start_s[ranks], label="uploading", color="#004488")
+    timeline.axvline(per_s * round_s, color="black", lw=0.7, ls="--", label="end of the round")
     timeline.set_yticks(rows, [_label(scenario.ids[k]) for k in members[drawn]], fontsize=6)
-    timeline.set(xlabel="time in a round (ms)", xlim=(0, 1.02 * round_ms))
+    timeline.set(xlabel=f"time in a round ({unit})", xlim=(0, 1.02 * per_s * round_s))
     timeline.set_ylim(len(rows) - 0.4, -0.6)
     bands.barh(rows, band_hz[drawn] / 1e3, color="#004488")
     bands.set_xlabel("bandwidth (kHz)")

@@ -4,14 +4,18 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fl_alloc.experiments.comparison import Comparison
 from fl_alloc.experiments.display import tables
 from fl_alloc.experiments.display.terminal import paragraph, printable
+from fl_alloc.inputs.units import FREQUENCY
 from fl_alloc.result import CERTIFIED_GAP, Result
+
+if TYPE_CHECKING:
+    from fl_alloc.experiments.whole_plans import WholePlan
 
 MOST_DEVICES_LISTED = 50
 DEVICES_IN_EXCERPT = 20
@@ -36,7 +40,7 @@ _FIGURES = {
 def problem_title(result: Result) -> str:
     scenario = result.scenario
     devices = f"{scenario.users:,} device{'s' * (scenario.users != 1)}"
-    title = f"Least {result.objective} for {devices} on {scenario.bandwidth_hz / 1e6:.6g} MHz"
+    title = f"Least {result.objective} for {devices} on {FREQUENCY.text(scenario.bandwidth_hz)}"
     return title + f" within {scenario.deadline_s:.10g} s" * (result.objective == "energy")
 
 
@@ -64,7 +68,7 @@ def figure_table(
     columns: Mapping[str, Sequence[Any]], digits: Mapping[str, int], format: str
 ) -> str:
     """A table whose columns in `digits` have their decimal points in line."""
-    specs = {name: tables.aligned_spec(columns[name], count) for name, count in digits.items()}
+    specs = {name: tables.aligned_spec(columns[name], n) for name, n in digits.items()}
     return tables.render_columns(columns.items(), format, specs)
 
 
@@ -83,10 +87,8 @@ def remarks(comparison: Comparison) -> list[str]:
     lines = []
     for result in comparison.results:
         excess = comparison.excess(result) or 0
-        if (result.scheme, result.objective) == (
-            "alternating",
-            "energy",
-        ) and excess > CERTIFIED_GAP:
+        stalls = result.scheme == "alternating" and result.objective == "energy"
+        if stalls and excess > CERTIFIED_GAP:
             lines.append(
                 f"alternating is {percent(excess)} above the optimum: Algorithm 3 stalls, as its "
                 "upload times never leave the starting point."
@@ -102,7 +104,7 @@ def comparison_text(comparison: Comparison, format: str) -> str:
     """The table with its remarks beneath, for the terminal, Markdown or LaTeX."""
     results = comparison.results
     costs, digits = cost_columns(results)
-    columns = {
+    columns: dict[str, list[Any]] = {
         "scheme": [result.scheme for result in results],
         "status": [result.status for result in results],
         **costs,
@@ -130,11 +132,40 @@ def _few(ids: Sequence[str]) -> str:
     return "; ".join(ids[:DEVICES_IN_EXCERPT]) + "; ..." * (len(ids) > DEVICES_IN_EXCERPT)
 
 
-def result_text(result: Result) -> str:
+def count(value: float, digits: int) -> str:
+    """A count of rounds or steps; a whole one keeps every digit."""
+    return f"{value:.0f}" if value.is_integer() and value < 1e15 else f"{value:.{digits}g}"
+
+
+def whole_record(plan: "WholePlan") -> dict[str, float | None]:
+    return {
+        "continuous_energy_j": plan.continuous.energy_j,
+        "continuous_completion_time_s": plan.continuous.completion_time_s,
+        "excess": plan.excess,
+    }
+
+
+def whole_remark(plan: "WholePlan") -> str:
+    """What whole counts cost; empty if even fractional ones give no plan."""
+    continuous = plan.continuous
+    if continuous.evaluation is None or continuous.value is None:
+        return ""
+    unit = "J" if continuous.objective == "energy" else "s"
+    optimum = (
+        f"{continuous.value:.7g} {unit}, at {continuous.evaluation.rounds:.6g} rounds of "
+        f"{continuous.evaluation.local_steps:.4g} local steps"
+    )
+    if plan.excess is None:
+        return f"Fractional counts do have a plan: the continuous optimum is {optimum}."
+    return f"Whole counts cost {percent(plan.excess)} more than the continuous optimum: {optimum}."
+
+
+def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
     """The totals, then the devices; of a large cell only those that use the most energy."""
     title, cost = paragraph(problem_title(result)), result.evaluation
+    remark = paragraph(whole_remark(plan)) if plan else ""
     if cost is None or not result.solved:
-        return _blocks(title, paragraph(verdict(result), "  "))
+        return _blocks(title, paragraph(verdict(result), "  "), remark)
 
     def split(total: float, computing: float, uploading: float, unit: str) -> str:
         parts = f"computing {computing:.4g} {unit}, uploading {uploading:.4g} {unit}"
@@ -144,18 +175,19 @@ def result_text(result: Result) -> str:
     if result.message:
         status += f" ({result.message})"
     elif result.gap is not None:
-        status += f" (at most {result.gap:.1g} of the {result.objective} is above a proven bound)"
+        status += f" (relative gap to a proven lower bound: {result.gap:.1g})"
     energy = attrgetter("energy_j", "computation_energy_j", "communication_energy_j")(cost)
     time = attrgetter("completion_time_s", "computation_time_s", "communication_time_s")(cost)
+    counts = f"{count(cost.rounds, 6)} rounds of {count(cost.local_steps, 4)} local steps"
     facts = {
         "scheme": result.scheme,
         "status": status,
         "energy": split(*energy, "J"),
         "time": split(*time, "s"),
-        "eta": f"{result.eta:.6g} ({cost.rounds:.6g} rounds of {cost.local_steps:.4g} local steps)",
+        "eta": f"{result.eta:.6g} ({counts})",
     }
     summary = "\n".join(f"{key:8}{paragraph(text, ' ' * 8)}" for key, text in facts.items())
-    return _blocks(title, summary, *_device_table(result))
+    return _blocks(title, summary, remark, *_device_table(result))
 
 
 def _device_table(result: Result) -> Iterator[str]:
@@ -179,8 +211,12 @@ def _device_table(result: Result) -> Iterator[str]:
 
 
 def result_csv(result: Result) -> str:
-    """A row for each device. With eta on every row, the file is a whole allocation."""
-    return tables.render(result.to_frame().assign(eta=result.eta), "csv")
+    """A row for each device. With eta and any fixed counts on every row, it is the allocation."""
+    frame = result.to_frame().assign(eta=result.eta)
+    for key in ("rounds", "local_steps"):
+        if (given := getattr(result.allocation, key, None)) is not None:
+            frame[key] = given
+    return tables.render(frame, "csv")
 
 
 def result_json(result: Result, record: Mapping[str, Any]) -> Iterator[str]:

@@ -27,7 +27,7 @@ def item(text, name):
 
 
 def test_it_names_the_devices_at_their_caps():
-    scenario = SCENARIO.replace(f_max_hz=[2e9, 2e8, 2e9], deadline_s=2000)
+    scenario = SCENARIO.replace(f_max_hz=[2e9, 2e8, 2e9], p_max_w=[0.1, 0.1, 2e-3], deadline_s=1400)
     result = solve(scenario)
     assert list(result.allocation.cpu_hz > 0.999 * scenario.f_max_hz) == [False, True, False]
     assert list(result.allocation.power_w > 0.999 * scenario.p_max_w) == [False, False, True]
@@ -87,4 +87,4 @@ def test_every_broken_constraint_is_listed():
 
 
 def test_infeasibility_names_its_cause():
-    assert "worst first: far" in explain(solve(SCENARIO.replace(deadline_s=100)))
+    assert "worst first: busy." in explain(solve(SCENARIO.replace(deadline_s=100)))
