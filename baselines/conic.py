@@ -4,7 +4,7 @@ from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.baselines.formulations.restrictions import even_point, feasible_point, restriction_of
 from fl_alloc.baselines.formulations.runs import Run, first_converged, repaired_run
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
-from fl_alloc.baselines.formulations.whole_problem import solve_whole
+from fl_alloc.baselines.formulations.whole_problem import solve_program
 from fl_alloc.infeasibility import infeasible
 from fl_alloc.result import check_problem
 from fl_alloc.scenario import Scenario
@@ -32,13 +32,17 @@ def run_conic(
     check_size(scenario.users, solver)
     s, rule = scenario, restriction_of(scheme)
     at = feasible_point(s, rule) if objective == "energy" else even_point(s, rule)
+    if at is None:
+        # The deadline may be the least one, to rounding.
+        s = scenario.replace(deadline_s=scenario.deadline_s * (1 + 1e-10))
+        at = feasible_point(s, rule)
     if at is not None:
-        return repaired_run(s, objective, rule, solve_whole(s, objective, rule, at, solver), at)
+        return repaired_run(s, objective, rule, solve_program(s, objective, rule, at, solver), at)
     fastest = run_conic(s, "time", solver=solver, scheme=scheme)
     if fastest.allocation is None or not fastest.converged:
         return fastest._replace(allocation=None, value=float("nan"))
     raise infeasible(
-        s,
+        scenario,
         fastest.allocation,
         eta_is_fixed=rule.eta is not None,
         band_is_fixed=rule.fixed_bands and rule.access == "fdma",

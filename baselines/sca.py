@@ -39,7 +39,7 @@ def run_sca(
     if math.isnan(value):
         raise infeasible(s, start)
     build_s = solve_s = 0.0
-    settled = False
+    settled, residual = False, 0.0
     for _ in range(MAX_STEPS):
         answer = approximate_step(s, objective, history[-1], solver)
         step = repaired_run(s, objective, UNRESTRICTED, answer, start)
@@ -47,11 +47,11 @@ def run_sca(
         gain = 1 - step.value / value
         if step.allocation is not None and gain > 0:
             history.append(step.allocation)
-            value = step.value
+            value, residual = step.value, max(residual, step.residual)
         if not gain > TOLERANCE:
             # No gain means the end only if the solver did solve this step.
             settled = step.converged
             break
     end = history[-1].replace(history=history) if settled or len(history) > 1 else None
     value = math.nan if end is None else value
-    return Run(end, value, step.residual, settled, step.solver, step.status, build_s, solve_s)
+    return Run(end, value, residual, settled, step.solver, step.status, build_s, solve_s)

@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "Study": "studies.study",
     "StudyResults": "studies.results",
+    "assert_closed_form": "verification.assertions",
+    "assert_scheme": "verification.assertions",
     "calibrate": "calibration",
+    "check_candidate": "verification.candidates",
     "compare": "comparison",
     "load_study": "studies.study_files",
     "open_study": "studies.results",
@@ -21,6 +24,7 @@ _MODULES = {
     "scenario_for": "trials",
     "solve": "schemes",
     "solve_whole": "whole_plans",
+    "verify": "verification.checks",
     "write_report": "studies.report",
 }
 
@@ -37,6 +41,10 @@ if TYPE_CHECKING:
     from fl_alloc.experiments.studies.study_files import load_study as load_study
     from fl_alloc.experiments.trials import run_trial as run_trial
     from fl_alloc.experiments.trials import scenario_for as scenario_for
+    from fl_alloc.experiments.verification import assert_closed_form as assert_closed_form
+    from fl_alloc.experiments.verification import assert_scheme as assert_scheme
+    from fl_alloc.experiments.verification import check_candidate as check_candidate
+    from fl_alloc.experiments.verification import verify as verify
     from fl_alloc.experiments.whole_plans import solve_whole as solve_whole
 else:
     __all__ = sorted(_MODULES)

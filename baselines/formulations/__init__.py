@@ -5,6 +5,7 @@ an `Answer`, whose `point` is what the closed form returns.
 """
 
 from fl_alloc.baselines.formulations.accuracy import upload_time_and_accuracy
+from fl_alloc.baselines.formulations.alternation import alternate
 from fl_alloc.baselines.formulations.bandwidth import (
     bandwidth_and_power,
     bandwidth_and_power_in_si_units,
@@ -18,6 +19,7 @@ __all__ = [
     "SOLVERS",
     "Answer",
     "Run",
+    "alternate",
     "bandwidth_and_power",
     "bandwidth_and_power_in_si_units",
     "cpu_frequency",

@@ -20,10 +20,6 @@ from fl_alloc.baselines.formulations.solvers import Answer, parameters, solve_ag
 from fl_alloc.evaluator import evaluate
 from fl_alloc.scenario import Scenario
 
-# A trust region: no variable's logarithm moves further in one step. It keeps the solver's
-# iterates bounded where a variable hardly matters.
-REACH = 5.0
-
 
 def approximate_program(users: int, objective: Objective) -> cp.Problem:
     """Each variable is the logarithm of a quantity over its value at the current allocation.
@@ -35,18 +31,18 @@ def approximate_program(users: int, objective: Objective) -> cp.Problem:
     theta, eta, rest = (cp.Parameter(name=name) for name in ("theta", "eta", "rest"))
     A, B, band, compute_s, upload_s = parameters(users, "A B band compute_s upload_s")
     stretch = cp.Variable(name="stretch") if objective == "time" else 0
+    each = np.ones(users)  # ECOS fails unless the rounds are stated once for each device
     constraints = [
-        cp.exp(rest - n) + cp.exp(eta + m - n) <= 1,  # rounds
+        cp.exp((rest - n) * each) + cp.exp((eta + m - n) * each) <= 1,  # rounds
         l == -theta * m,  # local steps
         cp.exp(A - t - b) + cp.exp(B - t - p) <= 1,  # rate
         cp.sum(cp.exp(band + b)) <= 1,
         cp.exp(compute_s + n + l - f - stretch) + cp.exp(upload_s + n + t - stretch) <= 1,
-        cp.abs(m) <= REACH,
     ]
     if objective == "time":
         return cp.Problem(cp.Minimize(stretch), [*constraints, f == 0, p == 0])
     f_max, p_max, compute_j, upload_j = parameters(users, "f_max p_max compute_j upload_j")
-    energy = n + cp.log_sum_exp(cp.hstack([compute_j + l + 2 * f, upload_j + t + p]))
+    energy = cp.sum(cp.exp(compute_j + n + l + 2 * f) + cp.exp(upload_j + n + t + p))
     return cp.Problem(cp.Minimize(energy), [*constraints, f <= f_max, p <= p_max])
 
 
@@ -84,5 +80,6 @@ def approximate_step(
         m = at.eta / (1 - at.eta) * np.exp(x["m"])
         return Allocation(t, b, f, p, float(m / (1 + m)))
 
-    unit = cost.energy_j if objective == "energy" else cost.completion_time_s
-    return answer.map(allocation, lambda value: unit * np.exp(value))
+    if objective == "energy":
+        return answer.map(allocation, lambda value: cost.energy_j * value)
+    return answer.map(allocation, lambda value: cost.completion_time_s * np.exp(value))

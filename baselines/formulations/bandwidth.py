@@ -1,5 +1,8 @@
 """Bandwidths and powers, for given upload times."""
 
+from functools import partial
+from operator import itemgetter
+
 import cvxpy as cp
 import numpy as np
 
@@ -10,6 +13,7 @@ from fl_alloc.baselines.formulations.feasible_points import (
     power_for,
     wideband_power,
 )
+from fl_alloc.baselines.formulations.quadrature import phi_at_most, upload_nodes
 from fl_alloc.baselines.formulations.solvers import (
     DEFAULT_SOLVER,
     Answer,
@@ -18,6 +22,9 @@ from fl_alloc.baselines.formulations.solvers import (
     solve_again,
 )
 from fl_alloc.scenario import Scenario
+
+# How many times larger than the objective its two terms may be.
+MOST_CANCELLATION = 100.0
 
 
 def bandwidth_program(users: int) -> cp.Problem:
@@ -35,6 +42,22 @@ def bandwidth_program(users: int) -> cp.Problem:
     return cp.Problem(cp.Minimize(cp.sum(z) - w @ b), constraints)
 
 
+def weak_bandwidth_program(
+    x0: Floats, energy: Floats, share: Floats, narrowest: Floats
+) -> cp.Problem:
+    """The same with energy as a multiple of phi(x) = (e^x - 1)/x, and all variables logarithms.
+
+    When x is tiny, z and w b above are nearly equal, and their difference has no digits left.
+    """
+    b, phi = cp.Variable(len(x0), name="log_b"), cp.Variable(len(x0), name="log_phi")
+    constraints = [
+        phi_at_most(cp.exp(np.log(x0) - b), phi, upload_nodes(x0 / narrowest)),  # rate
+        cp.sum(cp.exp(np.log(share) + b)) <= 1,  # band
+        b >= np.log(narrowest),  # power cap
+    ]
+    return cp.Problem(cp.Minimize(cp.sum(cp.exp(np.log(energy) + phi))), constraints)
+
+
 def bandwidth_and_power(
     scenario: Scenario, upload_time_s: Floats, *, solver: str = DEFAULT_SOLVER
 ) -> Answer[tuple[Floats, Floats]]:
@@ -44,22 +67,16 @@ def bandwidth_and_power(
     if not np.isfinite(floor).all():
         return Answer(None, solver, "not run: no band carries these uploads at full power")
     b0 = floor + max(s.bandwidth_hz - floor.sum(), 0) / s.users
-    x, round_j = rates * LN2 / b0, upload_time_s @ power_for(s, rates, b0)
-    w = upload_time_s * wideband_power(s, rates) / x / round_j
-    answer = solve_again(
-        bandwidth_program,
-        (s.users,),
-        solver,
-        x=x,
-        w=w,
-        log_w=np.log(w),
-        share=b0 / s.bandwidth_hz,
-        narrowest=floor / b0,
-    )
-    return answer.map(
-        lambda point: (b0 * point["b"], power_for(s, rates, b0 * point["b"])),
-        lambda value: value * round_j,
-    )
+    x, unit_j = rates * LN2 / b0, (upload_time_s * power_for(s, rates, b0)).mean()
+    w = upload_time_s * wideband_power(s, rates) / x / unit_j
+    share, narrowest = b0 / s.bandwidth_hz, floor / b0
+    if w.mean() <= MOST_CANCELLATION:
+        data = {"x": x, "w": w, "log_w": np.log(w), "share": share, "narrowest": narrowest}
+        answer = solve_again(bandwidth_program, (s.users,), solver, **data).map(itemgetter("b"))
+    else:
+        program = partial(weak_bandwidth_program, x, w * x, share, narrowest)
+        answer = solve(program, s.users, solver).map(lambda point: np.exp(point["log_b"]))
+    return answer.map(lambda b: (b0 * b, power_for(s, rates, b0 * b)), lambda z: z * unit_j)
 
 
 def bandwidth_and_power_in_si_units(

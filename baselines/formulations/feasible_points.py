@@ -124,6 +124,12 @@ def nearest(wanted: float, allowed: float, is_allowed: Callable[[float], bool]) 
     return allowed
 
 
+def power_of_two(size: Floats) -> Floats:
+    """A unit of about this size."""
+    unit: Floats = 2 ** np.round(np.log2(size))
+    return unit
+
+
 def fit(wanted: Floats, floor: Floats, total: float) -> Floats:
     """`wanted`, raised to its floor; then the parts above the floor shrink to fit in `total`."""
     surplus, room = np.maximum(wanted - floor, 0), max(total - float(floor.sum()), 0)

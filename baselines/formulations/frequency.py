@@ -4,20 +4,20 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.formulations.feasible_points import compute_time, round_time
+from fl_alloc.baselines.formulations.feasible_points import compute_time, power_of_two, round_time
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, Answer, parameters, solve_again
 from fl_alloc.scenario import Scenario
 
 
 def frequency_program(users: int) -> cp.Problem:
-    """Least sum of A f^2, as a geometric program: the variable is ln(f/f_max)."""
+    """Least sum of A f^2. Each f is in a unit of its own, and the deadline is multiplied by f."""
     f = cp.Variable(users, name="f")
-    energy, compute_s, allowed_s = parameters(users, "energy compute_s allowed_s")
+    weight, allowed, unit = parameters(users, "weight allowed unit")
     constraints = [
-        compute_s - f <= allowed_s,  # deadline
-        f <= 0,  # CPU cap
+        cp.multiply(allowed, f) >= 1,  # deadline
+        cp.multiply(unit, f) <= 1,  # CPU cap
     ]
-    return cp.Problem(cp.Minimize(cp.log_sum_exp(energy + 2 * f)), constraints)
+    return cp.Problem(cp.Minimize(cp.norm(cp.multiply(weight, f))), constraints)
 
 
 def cpu_frequency(
@@ -25,18 +25,18 @@ def cpu_frequency(
 ) -> Answer[Floats]:
     """The f of least computing energy."""
     s = scenario
-    round_s, compute_s = round_time(s, eta), compute_time(s, s.f_max_hz, eta)
-    energy = s.a / (1 - eta) * s.kappa * compute_s * s.f_max_hz**3
-    if not upload_time_s.max() < round_s:
+    allowed_s = round_time(s, eta) - upload_time_s
+    if not allowed_s.min() > 0:
         return Answer(None, solver, "not run: an upload fills the whole round")
+    f0 = power_of_two(compute_time(s, s.f_max_hz, eta) / allowed_s) * s.f_max_hz
+    compute_s = compute_time(s, f0, eta)
+    energy = s.a / (1 - eta) * s.kappa * compute_s * f0**3
     answer = solve_again(
         frequency_program,
         (s.users,),
         solver,
-        energy=np.log(energy / energy.sum()),
-        compute_s=np.log(compute_s / round_s),
-        allowed_s=np.log1p(-upload_time_s / round_s),
+        weight=np.sqrt(energy / energy.sum()),
+        allowed=allowed_s / compute_s,
+        unit=f0 / s.f_max_hz,
     )
-    return answer.map(
-        lambda x: s.f_max_hz * np.exp(x["f"]), lambda value: energy.sum() * np.exp(value)
-    )
+    return answer.map(lambda x: f0 * x["f"], lambda value: energy.sum() * value**2)

@@ -74,4 +74,4 @@ def carries(
 def _unit(s: Scenario, rate_bit_per_s: Floats) -> Floats:
     """A power of two near each device's band."""
     band = points.band_for(s, rate_bit_per_s + np.zeros(s.users))
-    return np.where(np.isfinite(band), 2 ** np.round(np.log2(band)), s.bandwidth_hz)
+    return np.where(np.isfinite(band), points.power_of_two(band), s.bandwidth_hz)

@@ -49,7 +49,7 @@ def repaired_run(
     answer: Answer[Allocation],
     anchor: Allocation,
 ) -> Run:
-    """Repair the answer of a program whose objective is a logarithm, and score it."""
+    """Repair and score the answer of a program that is scaled so that its gap is relative."""
     report = (answer.solver, answer.status, answer.build_s, answer.solve_s)
     if answer.point is None:
         return Run(None, math.nan, math.nan, False, *report)

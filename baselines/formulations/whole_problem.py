@@ -84,7 +84,7 @@ def whole_program(
     return cp.Problem(cp.Minimize(energy), constraints)
 
 
-def solve_whole(
+def solve_program(
     s: Scenario, objective: Objective, rule: Restriction, at: Allocation, solver: str
 ) -> Answer[Allocation]:
     """The solver's allocation as it comes, before any repair."""

@@ -1,0 +1,17 @@
+"""Closed forms and schemes, ours or a user's, set against generic solvers."""
+
+from fl_alloc.experiments.verification.assertions import assert_closed_form, assert_scheme
+from fl_alloc.experiments.verification.candidates import CandidateReport, check_candidate
+from fl_alloc.experiments.verification.checks import verify
+from fl_alloc.experiments.verification.instances import instance_of
+from fl_alloc.experiments.verification.verdicts import Verification
+
+__all__ = [
+    "CandidateReport",
+    "Verification",
+    "assert_closed_form",
+    "assert_scheme",
+    "check_candidate",
+    "instance_of",
+    "verify",
+]

@@ -1,0 +1,80 @@
+"""Assertions for a user's own test suite."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+from fl_alloc.allocation import Objective
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
+from fl_alloc.experiments.verification.candidates import DROPS, check_candidate
+from fl_alloc.experiments.verification.checks import Names
+from fl_alloc.experiments.verification.instances import variations
+from fl_alloc.inputs import save_scenario
+from fl_alloc.scenario import Scenario
+
+
+def assert_closed_form(
+    step: str,
+    function: Callable[..., Any] | str,
+    scenario: Scenario | None = None,
+    *,
+    drops: int = DROPS,
+    solvers: Names = None,
+    save_to: str | PathLike[str] | None = None,
+) -> None:
+    """Fail unless a solver confirms `function` on every instance; see `check_candidate`.
+
+    `save_to` names a TOML file for the worst counterexample, and is overwritten.
+    """
+    __tracebackhide__ = True
+    report = check_candidate(step, function, scenario, drops=drops, solvers=solvers)
+    if not report.passed:
+        raise AssertionError(report.message + _saved(report.counterexample, save_to))
+
+
+def assert_scheme(
+    scheme: SchemeSpec,
+    scenario: Scenario | None = None,
+    *,
+    objective: Objective = "energy",
+    within: float | None = None,
+    drops: int = DROPS,
+    save_to: str | PathLike[str] | None = None,
+) -> None:
+    """Fail if the scheme raises or breaks a constraint, on the scenario or a variation on it.
+
+    It may call some deadlines infeasible, though not all. With `within`, such as 0.05, it must
+    solve whatever `optimal` solves, and be at most that share above it. `save_to` names a TOML
+    file for the first counterexample, and is overwritten.
+    """
+    __tracebackhide__ = True
+    if within is not None and not within >= 0:
+        raise InputError(f"within is {within}; give a share of 0 or more, such as 0.05")
+    named, solved = resolve(scheme), 0
+    for drop, instance in enumerate(variations(scenario, drops)):
+        result = solve(instance, named, objective)
+        solved += result.solved
+        fault = result.message if result.status == "failed" else ""
+        if (
+            not fault
+            and within is not None
+            and (best := solve(instance, "optimal", objective).value)
+        ):
+            if result.value is None:
+                fault = "calls a feasible deadline infeasible"
+            elif (excess := result.value / best - 1) > within:
+                fault = f"is {100 * excess:.3g}% above the optimum; {100 * within:g}% is allowed"
+        if fault:
+            where = f"{named.name}, on instance {drop + 1} of {drops}"
+            raise AssertionError(f"{where}: {fault}{_saved(instance, save_to)}")
+    if not solved:
+        raise AssertionError(f"{named.name} solved none of the {drops} instances")
+
+
+def _saved(scenario: Scenario | None, path: str | PathLike[str] | None) -> str:
+    if scenario is None:
+        return ""
+    if path is None:
+        return '. Pass save_to="counterexample.toml" to keep the instance'
+    return f". The instance is in {save_scenario(scenario, path, overwrite=True)}"

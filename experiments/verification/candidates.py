@@ -1,0 +1,101 @@
+"""A user's closed form for a subproblem, tested on seeded instances."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fl_alloc.baselines.formulations.solvers import SOLVERS, check_size, max_devices, solver_name
+from fl_alloc.errors import InputError
+from fl_alloc.experiments.user_code import load_function
+from fl_alloc.experiments.verification import steps
+from fl_alloc.experiments.verification.checks import Names, chosen
+from fl_alloc.experiments.verification.instances import instance_of, variations
+from fl_alloc.experiments.verification.verdicts import Row, Verification
+from fl_alloc.inputs import save_scenario
+from fl_alloc.scenario import Scenario
+
+DROPS = 20
+
+
+@dataclass(frozen=True)
+class CandidateReport(Verification):
+    """The rows of a candidate's test. `counterexample` is the scenario on which it does worst."""
+
+    step: str
+    counterexample: Scenario | None
+    message: str
+
+    def save_counterexample(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the counterexample as a scenario file, which replays it."""
+        if self.counterexample is None:
+            raise InputError("there is no counterexample to save: no instance disagreed")
+        return save_scenario(self.counterexample, path, overwrite=overwrite)
+
+
+def check_candidate(
+    step: str,
+    function: Callable[..., Any] | str,
+    scenario: Scenario | None = None,
+    *,
+    drops: int = DROPS,
+    solvers: Names = None,
+) -> CandidateReport:
+    """Test `function`, or "file.py:function", as the answer to a subproblem.
+
+    It takes the arguments of the function called `step` in `fl_alloc.paper`. The instances are
+    the scenario and seeded variations on it. A function that is wrong or raises gets the verdict
+    `disagree`; only bad arguments raise.
+    """
+    name, function = find_candidate(step, function)
+    names = chosen(solvers, SOLVERS[:2], "solver", solver_name)
+    scenarios = list(variations(scenario, drops))
+    rows = tuple(_rows(name, function, scenarios, names))
+    outcomes = list(Verification(rows).outcomes.values())
+    wrong = [row for row in rows if row.verdict == "disagree"]
+    if wrong:
+        worst = max(wrong, key=_severity)
+        count = f"{outcomes.count('disagree')} of {drops}"
+        message = f"{name} is wrong on {count} instances; at worst it {worst.message}"
+        return CandidateReport(rows, name, scenarios[worst.drop], message)
+    message = f"{name} agrees on {outcomes.count('agree')} of {drops} instances"
+    if unanswered := [row for row in rows if outcomes[row.drop] == "no answer"]:
+        first = unanswered[0]
+        message += f"; on the rest no solver gave a usable answer ({first.solver}: {first.status})"
+    return CandidateReport(rows, name, None, message)
+
+
+def find_candidate(step: str, function: Callable[..., Any] | str) -> tuple[str, Callable[..., Any]]:
+    """The step's name and the function, once it is known to take the step's arguments."""
+    name = steps.find_name(step, list(steps.STEPS), "step")
+    found = load_function(function) if isinstance(function, str) else function
+    takes = ("scenario", *steps.STEPS[name].takes)
+    try:
+        inspect.signature(found).bind(*takes)
+    except TypeError:
+        raise InputError(f"a candidate for {name} is a function of ({', '.join(takes)})") from None
+    except ValueError:
+        pass  # compiled code may have no signature
+    return name, found
+
+
+def _rows(
+    name: str, function: Callable[..., Any], scenarios: list[Scenario], solvers: list[str]
+) -> Iterator[Row]:
+    check_size(scenarios[0].users, min(solvers, key=max_devices))
+    for drop, scenario in enumerate(scenarios):
+        instance = instance_of(scenario)
+        closed = steps.score_formula(name, instance, function)
+        for solver in solvers:
+            row = steps.check_step(name, instance, closed, solver)
+            yield replace(row, drop=drop, seed=scenario.seed)
+
+
+def _severity(row: Row) -> float:
+    if not math.isfinite(row.closed_form_residual):
+        return math.inf
+    excess = row.closed_form_value / row.solver_value - 1
+    return max(row.closed_form_residual, 0.0 if math.isnan(excess) else excess)

@@ -1,0 +1,91 @@
+"""Seeded instances: the given values of a subproblem, and variations on a scenario."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fl_alloc.allocation import Allocation
+from fl_alloc.baselines.formulations import feasible_points as points
+from fl_alloc.baselines.formulations.restrictions import even_point, feasible_point
+from fl_alloc.cell import drop_seed
+from fl_alloc.errors import InputError
+from fl_alloc.evaluator import evaluate
+from fl_alloc.inputs import load_settings
+from fl_alloc.optimal import optimal
+from fl_alloc.result import check_problem
+from fl_alloc.scenario import LIMITS, Scenario
+
+# How many decades a variation may move each quantity: all devices together, and each by itself.
+_SPREAD = {
+    "gain": (1.5, 0.5),
+    "samples": (1.0, 0.3),
+    "p_max_w": (0.5, 0.3),
+    "f_max_hz": (0.3, 0.3),
+    "bandwidth_hz": (1.0, 0.0),
+    "model_size_bit": (1.0, 0.0),
+    "noise_w_per_hz": (0.3, 0.0),
+    "kappa": (3.0, 0.0),
+    "a": (0.5, 0.0),
+    "v": (0.3, 0.0),
+}
+_DEADLINES = (1.3, 3.0, 1.02, 10.0, 1.001)
+
+
+class Instance(NamedTuple):
+    """A scenario, and a feasible allocation from which a subproblem takes its given values."""
+
+    scenario: Scenario
+    point: Allocation
+
+
+def instance_of(scenario: Scenario) -> Instance:
+    """A random interior point, which follows from `scenario.seed` and from no closed form.
+
+    Many uploads are near full power, so that the power cap binds. If the deadline leaves no
+    interior, the instance has a longer one.
+    """
+    s, rng = scenario, np.random.default_rng(scenario.seed)
+    inside = feasible_point(s.replace(deadline_s=s.deadline_s * (1 - 1e-6)))
+    if inside is None:
+        inside = even_point(s)
+        s = s.replace(deadline_s=1.2 * evaluate(s, inside).completion_time_s)
+    l = -math.log(inside.eta)
+    edge = points.nearest(
+        l * math.exp(rng.uniform(-1, 1)),
+        l,
+        lambda trial: bool(points.bands_needed(s, math.exp(-trial)).sum() <= s.bandwidth_hz),
+    )
+    eta = math.exp(-math.sqrt(l * edge))
+    floor, shares = points.bands_needed(s, eta), rng.gamma(2.0, size=s.users)
+    bandwidth_hz = floor + (s.bandwidth_hz - floor.sum()) * shares / shares.sum()
+    shortest_s, left_s = points.upload_time(s, bandwidth_hz, s.p_max_w), points.time_left(s, eta)
+    upload_s = shortest_s * (left_s / shortest_s) ** (rng.uniform(0.1, 0.95, s.users) ** 3)
+    slowest_hz = -s.workload_cycles * math.log2(eta) / (points.round_time(s, eta) - upload_s)
+    cpu_hz = slowest_hz * (s.f_max_hz / slowest_hz) ** rng.uniform(0.2, 0.8, s.users)
+    power_w = points.power_for(s, s.model_size_bit / upload_s, bandwidth_hz)
+    return Instance(s, Allocation(upload_s, bandwidth_hz, cpu_hz, power_w, eta))
+
+
+def variations(scenario: Scenario | None, count: int) -> Iterator[Scenario]:
+    """The scenario (by default the paper's), then seeded variations on it, `count` in all.
+
+    Every constant moves, so a formula that hard-codes one fails. Every deadline can be met.
+    """
+    base = load_settings().scenario() if scenario is None else scenario
+    check_problem(base, "energy")
+    if count < 1:
+        raise InputError(f"drops is {count}; give 1 or more")
+    yield base
+    for index in range(1, count):
+        seed = drop_seed(base.seed, index)
+        rng, changes = np.random.default_rng(seed), {}
+        for key, (together, each) in _SPREAD.items():
+            decades = together * rng.uniform(-1, 1)
+            if each:
+                decades += each * rng.uniform(-1, 1, base.users)
+            changes[key] = np.clip(getattr(base, key) * 10**decades, *LIMITS[key])
+        varied = base.replace(**changes, seed=seed, notes=())
+        least_s = evaluate(varied, optimal(varied, "time")).completion_time_s
+        yield varied.replace(deadline_s=least_s * _DEADLINES[index % len(_DEADLINES)])

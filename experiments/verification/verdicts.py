@@ -1,0 +1,132 @@
+"""The three verdicts, and the one rule that gives them.
+
+No verdict rests on a solver's status. A closed form is wrong only if it breaks a constraint, or
+a feasible point beats it. A solver's point that is merely worse proves nothing.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Verdict = Literal["agree", "disagree", "no answer"]
+
+
+class Score(NamedTuple):
+    """A point's objective and worst residual. `fault` says why the point is not acceptable."""
+
+    value: float = math.nan
+    residual: float = math.nan
+    fault: str = ""
+
+
+class Attempt(NamedTuple):
+    """A solver's run: its value after repair (NaN if none), and its residual before."""
+
+    solver: str
+    status: str
+    value: float = math.nan
+    residual: float = math.nan
+    build_s: float = 0.0
+    solve_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """One check on one solver. `difference` is the solver's value over the closed form's, less 1.
+
+    `drop` numbers the scenario among several, and `seed` is that scenario's.
+    """
+
+    check: str
+    solver: str
+    verdict: Verdict
+    closed_form_value: float
+    solver_value: float
+    unit: str
+    difference: float
+    tolerance: float
+    worst_residual: float
+    closed_form_residual: float
+    status: str
+    build_time_s: float
+    solve_time_s: float
+    message: str
+    drop: int = 0
+    seed: int = 0
+
+
+def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Attempt) -> Row:
+    """Set a solver's run against the closed form."""
+    difference = attempt.value / closed.value - 1 if closed.value > 0 else math.nan
+    verdict: Verdict = "no answer"
+    if closed.fault:
+        verdict, message = "disagree", closed.fault
+    elif math.isnan(attempt.value):
+        message = "no feasible point"
+    elif difference < -tolerance:
+        excess = 100 * (closed.value / attempt.value - 1)
+        verdict, message = "disagree", f"is {excess:.3g}% above a feasible point"
+    elif not attempt.residual <= tolerance:
+        message = f"its point breaks a constraint by {attempt.residual:.1e}"
+    elif difference > tolerance:
+        message = f"it stopped {difference:.1e} above the closed form"
+    else:
+        verdict, message = "agree", ""
+    return Row(
+        check,
+        attempt.solver,
+        verdict,
+        closed.value,
+        attempt.value,
+        unit,
+        difference,
+        tolerance,
+        attempt.residual,
+        closed.residual,
+        attempt.status,
+        attempt.build_s,
+        attempt.solve_s,
+        message,
+    )
+
+
+def overall(verdicts: Iterable[Verdict]) -> Verdict:
+    """One check's verdict from those of its solvers."""
+    given = set(verdicts)
+    return "disagree" if "disagree" in given else "agree" if "agree" in given else "no answer"
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A row for each scenario, check and solver."""
+
+    rows: tuple[Row, ...]
+
+    @property
+    def outcomes(self) -> dict[tuple[int, str], Verdict]:
+        """The verdict for each drop and check, over all its solvers."""
+        grouped: dict[tuple[int, str], list[Verdict]] = {}
+        for row in self.rows:
+            grouped.setdefault((row.drop, row.check), []).append(row.verdict)
+        return {key: overall(verdicts) for key, verdicts in grouped.items()}
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst outcome of any check."""
+        given = set(self.outcomes.values())
+        return "disagree" if "disagree" in given else "agree" if given == {"agree"} else "no answer"
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check has a solver that agrees, and none that disagrees."""
+        return self.verdict == "agree"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a table."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(row) for row in self.rows])
