@@ -1,6 +1,7 @@
 """Which column of a device table holds which quantity, and in what unit."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ class Column(NamedTuple):
 
 def normalised(header: str) -> str:
     """`path_loss_db` from "Path loss (dB)"."""
-    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", header).casefold()).strip("_")
 
 
 def check_mapping(mapping: Mapping[str, object]) -> None:

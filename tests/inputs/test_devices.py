@@ -90,6 +90,10 @@ def test_a_wrong_mapping_gets_its_cure(load, line, cause):
         load("PLreal\n100\n", f"[columns]\n{line}")
 
 
+def test_an_accent_matches_however_it_is_composed(load):
+    assert load("Atte\u0301nuation\n100\n", '[columns]\npath_loss_db = "Atténuation"').users == 1
+
+
 def test_a_frame_reads_like_a_file(load):
     frame = pd.DataFrame({"id": [7, 3], "Loss": [90.5, 100], "p_max": ["20 dBm", "5 mW"]})
     expected = load(frame.to_csv(index=False), '[columns]\npath_loss_db = "Loss"').to_frame()
