@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -40,3 +41,20 @@ def reference(reference_dir):
     """Each reference scenario, with the answers that Ipopt found for it."""
     expected = json.loads((reference_dir / "expected.json").read_text())
     return fl_alloc.load_scenario(reference_dir / "scenario.toml"), expected
+
+
+# Not for the session: Playwright keeps an event loop running, which would break `asyncio.run`.
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium, as a Playwright browser. Open a page with `browser.new_page()`."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs the dev extra")
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(
+            executable_path=program, args=["--no-first-run", *(f"--disable-{x}" for x in quiet)]
+        )
+        yield chromium
+        chromium.close()
