@@ -1,6 +1,7 @@
 """Training on a plan: what was planned, beside what it really took."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -98,16 +99,25 @@ def run_trial(
     method: Method = Method(),  # noqa: B008 (immutable)
     *,
     local_steps: int | None = None,
+    watch: Callable[[float], None] | None = None,
 ) -> Trial:
     """Train until eps0 on the plan's CPU speeds, bands and powers, and charge every step.
 
     Devices work to the plan's eta, unless the plan or `local_steps` fixes their steps.
+    `watch` gets each round's accuracy.
     """
     allocation, _ = usable(plan)
     if local_steps is None and allocation.local_steps is not None:
         local_steps = math.ceil(allocation.local_steps)
     eta = allocation.eta if local_steps is None else None
-    run = train(federation, method, eta=eta, local_steps=local_steps, schedule=allocation.schedule)
+    run = train(
+        federation,
+        method,
+        eta=eta,
+        local_steps=local_steps,
+        schedule=allocation.schedule,
+        watch=watch,
+    )
     return Trial(plan, run, charge(plan.scenario, allocation, run))
 
 

@@ -1,6 +1,9 @@
 """`fl-alloc train`: plan, train on real data, and set the real cost beside the plan."""
 
 import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +25,7 @@ from fl_alloc.experiments.cli.training_options import (
     with_task,
 )
 from fl_alloc.experiments.display import training
+from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.results import percent, verdict
 from fl_alloc.experiments.display.style import check_figure_path, save_figure
 from fl_alloc.experiments.schemes import solve
@@ -57,9 +61,7 @@ def train(
         check_figure_path(plot)
     for line in task.scenario.notes:
         note(line)
-    remarks = []
-    if fixed := sorted(task.given & {"a", "v"}):
-        remarks.append(f"the plan takes {' and '.join(fixed)} as set, not from the data's bounds")
+    remarks = list(_basis(task))
     plan, excess = _plan(task, scheme, objective.objective, whole)
     if plan.status == "infeasible" and "deadline" not in task.given:
         # Nobody asked for this deadline, and the bounds on unknown data can be of any size.
@@ -81,7 +83,8 @@ def train(
             note("Raise --deadline, use --objective time, or fit a and v with fl-alloc calibrate.")
         raise typer.Exit(INFEASIBLE if plan.status == "infeasible" else FAILED)
 
-    trial = run_trial(plan, task.federation, task.method, local_steps=local_steps)
+    with _progress(task.method.eps0) as watch:
+        trial = run_trial(plan, task.federation, task.method, local_steps=local_steps, watch=watch)
     try:
         if format is Format.json:
             print(json.dumps(training.trial_record(trial, excess, remarks), allow_nan=False))
@@ -106,3 +109,30 @@ def _plan(
         return plan.result, plan.excess
     with prints_to_stderr():
         return solve(task.scenario, scheme, objective), None
+
+
+def _basis(task: Task) -> Iterator[str]:
+    """Where a and v are not simply the bounds of this training."""
+    if fixed := sorted(task.given & {"a", "v"}):
+        yield f"the plan takes {' and '.join(fixed)} as set, not from the data's bounds"
+    used = task.method.step_sizes(task.federation)
+    covered = task.method.covered(task.federation).step_sizes(task.federation)
+    for key, name, ours, theirs in zip("av", ("xi", "delta"), used, covered, strict=True):
+        if key not in fixed and ours != theirs:
+            yield f"the plan takes {key} from the bound at {name} = {theirs:.4g}"
+
+
+@contextmanager
+def _progress(eps0: float) -> Iterator[Callable[[float], None]]:
+    """The accuracy falls geometrically, so its logarithm tells how much is done."""
+    done = 0
+
+    def watch(accuracy: float) -> None:
+        nonlocal done
+        share = math.log(max(accuracy, eps0), eps0) if accuracy < 1 else 0
+        steps = max(0, int(100 * share) - done)
+        done += steps
+        advance(steps)
+
+    with progress_bar(100, "training") as advance:
+        yield watch

@@ -57,9 +57,9 @@ def _mean(checks: Sequence[Mapping[str, Any]], key: str) -> dict[str, float] | N
 def calibration_text(calibration: Calibration, record: Mapping[str, Any]) -> str:
     plan, bounds, checks = calibration.plan, calibration.bounds, record["checks"]
     pilots = (
-        f"{calibration.rounds_piloted:,} rounds in all on {len(calibration.pilot_seeds)} "
-        f"partitions; the worst needs {calibration.forecast_rounds:,} rounds of "
-        f"{calibration.forecast_local_steps:.3g} local steps"
+        f"partitions: {len(calibration.pilot_seeds)}; rounds run: {calibration.rounds_piloted:,}; "
+        f"worst forecast of rounds: {calibration.forecast_rounds:,}, "
+        f"of local steps: {calibration.forecast_local_steps:.3g}"
     )
     head = training.setting_text(
         plan,

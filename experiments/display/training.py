@@ -130,10 +130,12 @@ def trial_text(trial: Trial, remarks: Sequence[str]) -> str:
 @paper_style()
 def trial_figure(trial: Trial) -> "Figure":
     """The loss, and below it the accuracy, against rounds, computations, time and energy."""
+    from matplotlib.ticker import EngFormatter
+
     run, federation = trial.run, trial.run.federation
     costs = {
         "Rounds": np.arange(run.rounds + 1),
-        "Computations (gradient rows)": run.computations,
+        "Computations": run.computations,
         "Time (s)": trial.charges.completion_time_s,
         "Energy (J)": trial.charges.energy_j,
     }
@@ -145,10 +147,13 @@ def trial_figure(trial: Trial) -> "Figure":
         below.axhline(run.method.eps0, color="0.5", linewidth=0.6, linestyle=":", label="eps0")
         below.set_xlabel(label)
         below.locator_params(axis="x", nbins=4, integer=label == "Rounds")
-        below.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
+        if not 1e-2 <= cost[-1] < 1e4:
+            below.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes[0, 0].set_ylabel("Loss")
     axes[1, 0].set_ylabel("Relative loss gap" if federation.convex else "Relative |gradient|²")
     axes[1, 0].legend(loc="upper right")
     setting = f"{federation.users:,} devices, {federation.partition}, {federation.loss} loss"
-    figure.suptitle(plain(f"{federation.dataset.name}: {setting}, plan by {trial.plan.scheme}"))
+    figure.suptitle(
+        plain(f"{federation.dataset.name}: {setting}, plan by {trial.plan.scheme}"), size=8
+    )
     return figure

@@ -1,11 +1,14 @@
 """Algorithm 1: federated training by the distributed approximate Newton method (DANE)."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
 
+from fl_alloc import learning
 from fl_alloc.allocation import Schedule
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import InputError
@@ -79,22 +82,27 @@ def train(
     eta: float | None = None,
     local_steps: int | None = None,
     schedule: Schedule | None = None,
+    watch: Callable[[float], None] | None = None,
 ) -> Run:
     """Train from w = 0. In a round each device reaches the accuracy `eta` or takes `local_steps`.
 
     Gradients and updates are weighed by D_k/D, where the paper has 1/K. With a `schedule` its
     subsets take turns; a device that sits out adds no update, and its last gradient stands in.
-    Mini-batches are seeded by the federation. Raises DivergenceError.
+    Mini-batches are seeded by the federation; a device that they have not brought to `eta` within
+    Lemma 1's steps goes on with full gradients. `watch` gets each round's accuracy.
+    Raises DivergenceError.
     """
     _check_local_rule(eta, local_steps)
     (xi, delta), users, shares = method.step_sizes(federation), federation.users, federation.shares
     subsets = turns(schedule, users)
     batch = min(method.batch_size or np.inf, federation.samples.max())
     random = np.random.default_rng([federation.seed, 1])
+    allowed = learning.local_steps(method.bounds(federation)[1], eta) if eta else local_steps
+    noisy_steps = math.ceil(allowed or 1)
 
     w = np.zeros(federation.dataset.dimension)
     values, gradients = federation.at(w)
-    loss, errors = [shares @ values], [_error(federation, values, gradients)]
+    loss, errors = [float(shares @ values)], [_error(federation, values, gradients)]
     if not errors[0] > 1e-14 * loss[0]:
         raise InputError(f"{federation.dataset.name}: no feature says anything about the target")
     reported, heard = np.zeros_like(gradients), np.zeros(users)
@@ -108,7 +116,7 @@ def train(
         if batch < federation.samples.max():
             estimate = partial(problems.batch_gradients, size=int(batch), random=random)
         if eta is not None:
-            h, taken = reach_accuracy(problems, delta, eta, estimate)
+            h, taken = reach_accuracy(problems, delta, eta, estimate, noisy_steps)
         else:
             h, taken = take_steps(problems, delta, local_steps or 1, estimate)
         steps.append(np.bincount(members, taken, users).astype(np.int64))
@@ -120,9 +128,11 @@ def train(
             xi, halvings = xi / 2, halvings + 1
         else:
             w, values, gradients = proposal, new_values, new_gradients
-        loss.append(shares @ values)
+        loss.append(float(shares @ values))
         errors.append(_error(federation, values, gradients))
-        if errors[-1] <= method.eps0 * errors[0]:
+        if watch:
+            watch(errors[-1] / errors[0])
+        if errors[-1] / errors[0] <= method.eps0:
             break
         rising = min(loss[-PATIENCE * len(subsets) :]) > loss[0]
         if rising or not loss[-1] < 1e12 * loss[0] or halvings > MAX_HALVINGS:
@@ -130,9 +140,11 @@ def train(
 
     counts = np.array(steps)
     # A round's first step rests on the full gradient that the device has to send anyway.
-    later = np.maximum(counts - 1, 0)
-    passes = counts - later + later * np.minimum(batch / federation.samples, 1)
+    batched = np.clip(counts - 1, 0, noisy_steps - 1)
+    passes = counts - batched + batched * np.minimum(batch / federation.samples, 1)
     notes = method.caveats(federation)
+    if batch < federation.samples.max() and counts.max() > noisy_steps:
+        notes += (f"mini-batches missed eta, so steps after the first {noisy_steps} used all rows",)
     if len(subsets) > 1:
         notes += ("Theorem 1 is about rounds in which every device takes part",)
     if halvings:

@@ -1,5 +1,6 @@
 """One round on the devices: gradient descent on G_k, the paper's local problem."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -52,7 +53,7 @@ class LocalProblems:
         """An unbiased estimate of ∇G_k(h) from `size` rows of each device.
 
         Both ∇F_k(w + h) and ∇F_k(w) are taken on the same rows, so the noise vanishes with h
-        and a constant step still converges.
+        and the rounds converge at a constant step.
         """
         problem = self.federation
         parts = (problem.parts[k] for k in self.members)
@@ -77,16 +78,22 @@ def take_steps(
 
 
 def reach_accuracy(
-    problems: LocalProblems, delta: float, eta: float, estimate: Direction | None
+    problems: LocalProblems, delta: float, eta: float, estimate: Direction | None, noisy_steps: int
 ) -> tuple[Floats, Integers]:
-    """Each device's update once it has closed all but `eta` of its gap, and the steps it took."""
+    """Each device's update once it has closed all but `eta` of its gap, and the steps it took.
+
+    Noise keeps mini-batches from a small eta, so steps beyond `noisy_steps` use full gradients.
+    """
     L, gamma = problems.federation.L, problems.federation.gamma
+    # No step leaves less than (1 - delta L)² of the gap, so a hopeless delta is known at once.
+    if delta * L < 1 and 2 * MAX_LOCAL_STEPS * math.log1p(-delta * L) > math.log(eta):
+        raise _too_slow(delta, eta, L)
     h = problems.first_step(delta)
     _, least = minimize_each(problems, np.zeros_like(h), L, gamma, 1e-4 * eta * (1 - eta))
     rounding = 16 * np.finfo(float).eps * (np.abs(problems.values) + np.abs(least))
     goal = (1 - eta) * least + rounding
     steps, active = np.ones(len(h), dtype=np.int64), np.ones(len(h), dtype=bool)
-    for _ in range(MAX_LOCAL_STEPS):
+    for taken in range(1, MAX_LOCAL_STEPS):
         rise, gradients = problems(h)
         # A full gradient step of a safe size never raises G_k; a mini-batch step may, a little.
         if not np.all(rise <= rounding - (1e3 * least if estimate else 0)):
@@ -96,11 +103,17 @@ def reach_accuracy(
         active &= rise > goal
         if not active.any():
             return h, steps
-        h[active] -= delta * (estimate(h) if estimate else gradients)[active]
+        h[active] -= (
+            delta * (estimate(h) if estimate and taken < noisy_steps else gradients)[active]
+        )
         steps += active
-    raise SolverError(
-        f"{MAX_LOCAL_STEPS:,} local steps with delta = {delta:g} did not reach eta = {eta:g}; "
-        f"use a delta nearer 1/L = {1 / L:.4g}, a larger batch, or a fixed number of steps"
+    raise _too_slow(delta, eta, L)
+
+
+def _too_slow(delta: float, eta: float, L: float) -> SolverError:
+    return SolverError(
+        f"{MAX_LOCAL_STEPS:,} local steps with delta = {delta:g} do not reach eta = {eta:g}; "
+        f"use a delta nearer 1/L = {1 / L:.4g}, or a fixed number of steps"
     )
 
 

@@ -1,7 +1,7 @@
 """The settings of Algorithm 1, and whether the theory covers them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from fl_alloc.errors import InputError
@@ -50,10 +50,15 @@ class Method:
 
     def bounds(self, federation: Federation) -> tuple[float, float]:
         """The a and v to plan on. A step size that the theory excludes counts as its default."""
-        (xi, delta), L, gamma = self.step_sizes(federation), federation.L, federation.gamma
-        covered = min(xi, gamma / L), delta if delta < 2 / L else 1 / L
-        constants = LearningConstants(L, gamma, *covered, self.eps0)
+        constants = self.covered(federation).constants(federation)
         return constants.a, constants.v
+
+    def covered(self, federation: Federation) -> "Method":
+        """A copy with xi at most gamma/L, and 1/L for a delta that is not below 2/L."""
+        (xi, delta), L = self.step_sizes(federation), federation.L
+        return replace(
+            self, xi=min(xi, federation.gamma / L), delta=delta if delta < 2 / L else None
+        )
 
     def caveats(self, federation: Federation) -> tuple[str, ...]:
         """Each way in which training leaves the conditions of Theorem 1 or Lemma 1."""

@@ -40,6 +40,7 @@ def read_samples(
             table.notes.append(
                 f"column {quoted(header)} counts the rows, yet is a feature; --ignore leaves it out"
             )
+    _refuse_summary(table, goal, [labels, *features.T])
     name = f"{path.name} (target {goal})"
     data = make_dataset(features, labels, name=name, log_target=log_target, scale=scale)
     steps = data.preprocessing
@@ -85,6 +86,17 @@ def _numbers(table: Table, header: str, cure_for_text: str) -> Floats:
         raise
     table.refuse(header, np.abs(values) >= LARGEST_VALUE, "that is too large; rescale the column")
     return values
+
+
+def _refuse_summary(table: Table, header: str, columns: Sequence[Floats]) -> None:
+    """A spreadsheet's last row may hold the totals or the means of those above it."""
+    varying = [x for x in columns if np.ptp(x) > 0]
+    if len(table) < 10 or len(varying) < 2:
+        return
+    for kind, summary in (("totals", np.sum), ("means", np.mean)):
+        if all(abs(x[-1] - summary(x[:-1])) <= 1e-3 * x[:-1].std() for x in varying):
+            last = np.arange(len(table)) == len(table) - 1
+            table.refuse(header, last, f"the row holds the {kind} of those above; remove it")
 
 
 def _is_text(cells: Sequence[str]) -> bool:
