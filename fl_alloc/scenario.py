@@ -167,7 +167,7 @@ class Scenario:
         from fl_alloc.notebook import html_summary
 
         facts = {"users": self.users} | {key: getattr(self, key) for key in SYSTEM_FIELDS}
-        return html_summary("Scenario", facts, self.to_frame())
+        return html_summary("Scenario", facts | {"notes": "; ".join(self.notes)}, self.to_frame())
 
 
 def _rebuild(arguments: dict[str, Any]) -> Scenario:

@@ -1,6 +1,5 @@
 """The shortest FDMA round at one l: everyone runs at both caps, and all finish together."""
 
-
 from fl_alloc.arrays import Floats
 from fl_alloc.compilation import kernel
 from fl_alloc.kernels.accuracy import Plane

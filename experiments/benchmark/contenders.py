@@ -1,0 +1,121 @@
+"""Who takes part in the benchmark, and one turn of each. This runs in the contender's process."""
+
+import math
+import statistics
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+from fl_alloc.batch import minimize_batch
+from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, resolve
+from fl_alloc.inputs import load_settings
+from fl_alloc.optimal import minimize_energy
+from fl_alloc.result import Result, run_scheme
+from fl_alloc.scenario import Scenario
+
+BATCH = "optimal-batch"
+GENERIC = ("ipopt", "conic-ecos", "conic-clarabel", "conic-scs", "sca")
+CONTENDERS = ("optimal", BATCH, *DEFAULT_SCHEMES[1:], *GENERIC)
+DEFAULT_CONTENDERS = ("optimal", BATCH, "alternating", *GENERIC)
+# A quick contender goes over the drops again until this much time has passed.
+LEAST_TURN_S = 0.1
+
+
+class Drops(NamedTuple):
+    """The paper's cell with the band grown in step with the devices; a deadline for each drop."""
+
+    users: int
+    seed: int
+    deadlines_s: tuple[float, ...]
+
+
+class Sample(NamedTuple):
+    """One solve. `energy_j` is the evaluator's, and NaN without a feasible allocation."""
+
+    drop: int
+    energy_j: float
+    build_s: float
+    solve_s: float
+
+
+def cell(users: int, seed: int, drop: int) -> Scenario:
+    paper = load_settings(None)
+    band = paper.value("bandwidth") * users / paper.value("users")
+    return paper.updated(users=users, bandwidth=band).drop(drop, seed)
+
+
+@lru_cache(maxsize=1)
+def scenarios(drops: Drops) -> list[Scenario]:
+    return [
+        cell(drops.users, drops.seed, k).replace(deadline_s=deadline_s)
+        for k, deadline_s in enumerate(drops.deadlines_s)
+    ]
+
+
+def take_turn(name: str, drops: Drops, chosen: range) -> tuple[list[Sample], float]:
+    """A sample for each chosen drop, with its median times; and the peak memory in bytes so far."""
+    problems = [scenarios(drops)[k] for k in chosen]
+    passes, start = [], time.perf_counter()
+    while not passes or time.perf_counter() - start < LEAST_TURN_S:
+        passes.append(_batch(problems) if name == BATCH else list(map(_runner(name), problems)))
+    samples = []
+    for k, runs in zip(chosen, zip(*passes, strict=True), strict=True):
+        energies, builds, solves = zip(*runs, strict=True)
+        # Only the first pass builds: a second one would find the program ready.
+        samples.append(Sample(k, energies[0], builds[0], statistics.median(solves)))
+    return samples, _peak_bytes()
+
+
+Timed = tuple[float, float, float]
+
+
+def _runner(name: str) -> Callable[[Scenario], Timed]:
+    if name in GENERIC:
+        return partial(_generic, name)
+    if name == "optimal":
+        return partial(_closed_form, minimize_energy)
+    scheme = resolve(name).function
+    return partial(_closed_form, lambda s: run_scheme(scheme, s, "energy", name))
+
+
+def _closed_form(call: Callable[[Scenario], Result], scenario: Scenario) -> Timed:
+    start = time.perf_counter()
+    result = call(scenario)
+    elapsed = time.perf_counter() - start
+    return result.energy_j or math.nan, 0.0, elapsed
+
+
+def _batch(problems: Sequence[Scenario]) -> list[Timed]:
+    start = time.perf_counter()
+    results = minimize_batch(problems, threads=1)
+    each = (time.perf_counter() - start) / len(problems)
+    return [(result.energy_j or math.nan, 0.0, each) for result in results]
+
+
+def _generic(name: str, scenario: Scenario) -> Timed:
+    from fl_alloc.baselines import conic, ipopt, sca
+    from fl_alloc.baselines.formulations import solvers
+
+    # The limits guard users against a hang; here the benchmark's own time limit does.
+    solvers.MAX_DEVICES.update(dict.fromkeys(solvers.MAX_DEVICES, scenario.users))
+    if name == "ipopt":
+        run = ipopt.run_ipopt(scenario)
+    elif name == "sca":
+        run = sca.run_sca(scenario)
+    else:
+        run = conic.run_conic(scenario, solver=name.removeprefix("conic-"))
+    return run.value, run.build_s, run.solve_s
+
+
+def _peak_bytes() -> float:
+    """Of this process alone; Linux's getrusage would include its parent's."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024.0 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "darwin":
+        import resource
+
+        return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    return math.nan

@@ -1,0 +1,92 @@
+"""How many exponentials and logarithms a solve takes, and what those alone would cost."""
+
+import math
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.experiments.benchmark.contenders import Drops, scenarios, take_turn
+from fl_alloc.experiments.benchmark.processes import Process
+from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, resolve
+from fl_alloc.result import run_scheme
+
+# `alternating` works on whole arrays, where calls cannot be counted in this way.
+COUNTED = tuple(name for name in DEFAULT_SCHEMES if name != "alternating")
+_KINDS = {"exp": "exp", "expm1": "exp", "log": "log", "log1p": "log", "log2": "log"}
+
+
+class Operations(NamedTuple):
+    """Means over the drops: calls for one device, and seconds for one solve."""
+
+    scheme: str
+    exponentials: float
+    logarithms: float
+    floor_s: float
+    solve_s: float
+
+
+def operations(drops: Drops) -> list[Operations]:
+    """The floor prices every exponential, our own series too, at the C library's `exp`."""
+    everyone = range(len(drops.deadlines_s))
+    found = []
+    with closing(Process(NUMBA_DISABLE_JIT="1")) as interpreted, closing(Process()) as compiled:
+        exp_s, log_s = compiled.call(None, _library_costs)
+        for scheme in COUNTED:
+            exps, logs = interpreted.call(None, count_calls, scheme, drops)
+            compiled.call(None, take_turn, scheme, drops, range(1))
+            samples, _ = compiled.call(None, take_turn, scheme, drops, everyone)
+            floor_s = drops.users * (exps * exp_s + logs * log_s)
+            solve_s = sum(sample.solve_s for sample in samples) / len(samples)
+            found.append(Operations(scheme, exps, logs, floor_s, solve_s))
+    return found
+
+
+def count_calls(scheme: str, drops: Drops) -> tuple[float, float]:
+    """Exponentials and logarithms a device. It sees only kernels that run uncompiled."""
+    calls: Counter[str | None] = Counter()
+
+    def watch(frame: Any, event: str, function: Any) -> None:
+        if event == "c_call" and function.__module__ == "math":
+            calls[_KINDS.get(function.__name__)] += 1
+        elif event == "call" and frame.f_code.co_name == "_series":
+            calls["exp"] += Path(frame.f_code.co_filename).stem == "special"
+
+    problems, function = scenarios(drops), resolve(scheme).function
+    sys.setprofile(watch)
+    try:
+        with np.errstate(all="ignore"):
+            for scenario in problems:
+                run_scheme(function, scenario, "energy", scheme)
+    finally:
+        sys.setprofile(None)
+    devices = drops.users * len(problems)
+    return calls["exp"] / devices, calls["log"] / devices
+
+
+def _library_costs() -> tuple[float, float]:
+    return _cost(math.exp), _cost(math.log)
+
+
+def _cost(function: Callable[[float], float]) -> float:
+    """Seconds a call, in a compiled loop whose calls do not wait for each other."""
+
+    def loop(values: Floats) -> float:
+        total = 0.0
+        for value in values:
+            total += function(value)
+        return total
+
+    compiled, values, times = numba.njit(loop), np.linspace(0.5, 8.0, 100_000), []
+    for _ in range(20):
+        start = time.perf_counter()
+        compiled(values)
+        times.append(time.perf_counter() - start)
+    return min(times) / len(values)
