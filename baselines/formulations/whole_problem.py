@@ -72,7 +72,11 @@ def whole_program(
     stretch = cp.Variable(name="stretch") if objective == "time" else 0
     computing = cp.exp(np.log(cost.device_compute_time_s / round_s) + n + l - f - stretch)
     uploading = cp.exp(np.log(at.upload_time_s / round_s) + n + t - stretch)
-    constraints += [computing + (cp.sum(uploading) if rule.access == "tdma" else uploading) <= 1]
+    if rule.access == "tdma":
+        airtime = cp.Variable(name="airtime")  # the sum in each row would make the program dense
+        constraints += [cp.sum(uploading) <= airtime, computing + airtime <= 1]
+    else:
+        constraints += [computing + uploading <= 1]  # deadline
     if objective == "time":
         return cp.Problem(cp.Minimize(stretch), [*constraints, f == 0, p == 0])
 
