@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fl_alloc.experiments.display.style import new_figure, paper_style
 from fl_alloc.experiments.reproduction.training_rows import TrainingRows
 from fl_alloc.experiments.reproduction.training_runs import PARTITIONS, Task
-from fl_alloc.experiments.studies.figures import add_note
+from fl_alloc.experiments.studies.figures import add_note, use_log_scale
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,8 @@ def rounds_figure(stored: TrainingRows) -> tuple["Figure", str]:
     accuracies, rounds, bounds = zip(*stored.rounds_and_bounds(), strict=True)
     axes.plot(accuracies, bounds, "s--", color="#D55E00", fillstyle="none", label="Theorem 1")
     axes.plot(accuracies, rounds, "o-", color="black", fillstyle="none", label="actual")
-    axes.set(xlabel="Global accuracy ε₀", ylabel="Rounds", xscale="log", yscale="log")
+    axes.set(xlabel="Global accuracy ε₀", ylabel="Rounds", xscale="log")
+    use_log_scale(axes, bounds + rounds)
     axes.invert_xaxis()
     header, training = stored.header, stored.training
     constants = f"L = {header.L:.3g}, γ = {header.gamma:.3g}, ξ = {training.xi:g}"

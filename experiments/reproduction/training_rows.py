@@ -53,7 +53,9 @@ class TrainingRows(NamedTuple):
         return f"Data: {name}{origin}; {self.training.users} devices of {self.header.samples} rows."
 
     def run(self, task: Task) -> "pd.DataFrame":
-        return self.rows[(self.rows[list(Task._fields)] == tuple(task)).all(axis=1)]
+        import pandas as pd
+
+        return self.rows[(self.rows[list(Task._fields)] == pd.Series(task._asdict())).all(axis=1)]
 
     def needed(self, task: Task, column: str, accuracy: float) -> float:
         """The rounds or computations that first reached an accuracy; NaN if none did."""

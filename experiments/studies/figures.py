@@ -23,8 +23,8 @@ _MOST_CURVES = 6
 _VARIANTS: tuple[dict[str, Any], ...] = (
     {"fillstyle": "none"},
     {"fillstyle": "full"},
-    {"fillstyle": "left"},
-    {"fillstyle": "bottom"},
+    {"fillstyle": "left", "markersize": 6},
+    {"fillstyle": "none", "markersize": 7},
 )
 
 Fixed = dict[str, float]
@@ -39,6 +39,8 @@ class Sheet(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """`label` tells the curve from its scheme's others in the panel, if there are any."""
+
     scheme: str
     label: str
     variant: int
@@ -90,8 +92,7 @@ def panel_of(results: StudyResults, plot: Plot, slices: Sequence[Fixed]) -> Pane
     estimates = (estimate(row[common & keep]) for row, keep in zip(values, kept, strict=True))
     curves = []
     for scheme, (variant, (fixed, quantity)) in kinds:
-        parts = [scheme]
-        parts += [_describe(design, fixed)] * (len(slices) > 1)
+        parts = [_describe(design, fixed)] * (len(slices) > 1)
         parts += [QUANTITIES[quantity].label.lower()] * (len(plot.quantities) > 1)
         points = list(itertools.islice(estimates, len(along)))
         curves.append(Curve(scheme, ", ".join(parts), variant, points))
@@ -102,7 +103,7 @@ def panel_of(results: StudyResults, plot: Plot, slices: Sequence[Fixed]) -> Pane
     note += "; bars are 95% intervals." if count > 1 else "."
     gaps = dict.fromkeys(c.scheme for c in curves if not all(e.drops for e in c.estimates))
     if gaps:
-        note += f" Left out where too few are solved: {', '.join(gaps)}."
+        note += f" Points with too few solved are left out: {', '.join(gaps)}."
     return Panel(curves, note if count else "No drop was solved.")
 
 
@@ -112,24 +113,23 @@ def draw(results: StudyResults, sheet: Sheet) -> tuple["Figure", str]:
     design = results.manifest.design
     panels = [panel_of(results, plot, sheet.slices) for plot in sheet.panels]
     heading = _describe(design, sheet.slices[0]) if len(sheet.slices) == 1 else ""
-    labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
+    labels, handles = _legend([curve for panel in panels for curve in panel.curves])
     longest = max(map(len, labels))
-    columns = 3 if longest <= 12 else 2 if longest <= 25 else 1
+    columns = 3 if longest <= 13 else 2 if longest <= 25 else 1
     legend_rows = math.ceil(len(labels) / columns) if design.axes else 0
     height = 0.5 + 1.9 * len(panels) + 0.14 * legend_rows
     figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
-    handles: dict[str, Any] = {}
     for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
         if design.axes:
-            handles |= _lines(axes, design.axes[0], plot, panel)
+            _lines(axes, design.axes[0], plot, panel)
         else:
             _dots(axes, plot, panel)
         add_note(axes, panel.note)
     if design.axes:
         grid[-1, 0].set_xlabel(plain(design.axes[0].title))
-        names = [plain(textwrap.shorten(k, 55) if " " in k else k[:55]) for k in handles]
+        names = [plain(textwrap.shorten(k, 55) if " " in k else k[:55]) for k in labels]
         place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
-        figure.legend(list(handles.values()), names, ncols=columns, **place)
+        figure.legend(handles, names, ncols=columns, **place)
     if heading:
         figure.suptitle(_wrapped(heading, 60), fontsize=7)
     notes = dict.fromkeys([heading and f"{heading}.", *(panel.note for panel in panels)])
@@ -145,13 +145,36 @@ def _wrapped(text: str, width: int) -> str:
     return "\n".join(map(plain, textwrap.wrap(text, width)))
 
 
-def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> dict[str, Any]:
-    handles, means = {}, []
+def _legend(curves: list[Curve]) -> tuple[list[str], list[Any]]:
+    """An entry for each scheme, and one for each kind of marker."""
+    from matplotlib.lines import Line2D
+
+    grey = {"marker": "s", "color": "0.3", "linestyle": "none"}
+    styles = [
+        *{curve.scheme: line_style(curve.scheme) for curve in curves}.items(),
+        *{curve.label: grey | _VARIANTS[curve.variant] for curve in curves if curve.label}.items(),
+    ]
+    return [label for label, _ in styles], [Line2D([], [], **style) for _, style in styles]
+
+
+def use_log_scale(axes: Any, values: Sequence[float]) -> None:
+    """A logarithmic y axis. Over a few decades, powers of ten alone would give too few labels."""
+    from matplotlib import ticker
+
+    axes.set_yscale("log")
+    if max(values) < 1000 * min(values):
+        axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> None:
+    means = []
     for curve in panel.curves:
         mean, low, high, _ = np.array(curve.estimates).T
         style = _style(curve)
         axes.vlines(axis.shown, low, high, color=style["color"], linewidth=0.6)
-        (handles[curve.label],) = axes.plot(axis.shown, mean, **style)
+        axes.plot(axis.shown, mean, **style)
         means += list(mean[~np.isnan(mean)])
     if min(axis.shown) > 0 and max(axis.shown) >= 30 * min(axis.shown) and "dB" not in axis.unit:
         axes.set_xscale("log")
@@ -160,10 +183,9 @@ def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> dict[str, Any]:
     if plot.quantities == ("feasible",):
         axes.set_ylim(-3, 103)
     elif means and max(means) >= 20 * min(means) > 0:
-        axes.set_yscale("log")
+        use_log_scale(axes, means)
     axes.set_ylabel(_title(plot))
     axes.grid()
-    return handles
 
 
 def _dots(axes: Any, plot: Plot, panel: Panel) -> None:
@@ -171,7 +193,8 @@ def _dots(axes: Any, plot: Plot, panel: Panel) -> None:
         (mean, low, high, _), style = curve.estimates[0], _style(curve)
         axes.plot([low, high], [row, row], color=style["color"], linewidth=0.6)
         axes.plot(mean, row, **style)
-    axes.set_yticks(range(len(panel.curves)), [plain(c.label[:28]) for c in panel.curves])
+    names = [plain(f"{curve.scheme[:24]} {curve.label}".strip()) for curve in panel.curves]
+    axes.set_yticks(range(len(names)), names)
     axes.set(xlabel=_title(plot), ylim=(len(panel.curves) - 0.5, -0.5))
     axes.grid()
 

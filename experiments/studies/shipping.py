@@ -1,6 +1,8 @@
 """A user's scheme, packed so that any worker runs the very code that was fingerprinted."""
 
 import hashlib
+import io
+import marshal
 import pickle
 import random
 import sys
@@ -9,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
+from types import CodeType
 
 import numpy as np
 
@@ -81,12 +84,27 @@ def _pickled(scheme: NamedScheme, modules: set[str]) -> bytes:
         for name in modules & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        return bytes(cloudpickle.dumps(scheme.function))
+        return _dumps(scheme.function)
     try:
         # It holds something like an open file; by name, each worker opens its own.
-        return bytes(cloudpickle.dumps(scheme.function))
+        return _dumps(scheme.function)
     except Exception as error:
         raise _unsendable(scheme.name, error) from error
+
+
+def _dumps(function: object) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, thing: object) -> object:
+            # Cloudpickle may drop the code's file name, which the reason for a failure quotes.
+            if isinstance(thing, CodeType):
+                return marshal.loads, (marshal.dumps(thing),)
+            return super().reducer_override(thing)
+
+    buffer = io.BytesIO()
+    Pickler(buffer).dump(function)
+    return buffer.getvalue()
 
 
 def _unsendable(name: str, error: Exception) -> InputError:

@@ -117,7 +117,8 @@ def _answers(distributed: Any, client: Any, work: Any, tasks: Iterator[Any]) -> 
         if not running:
             return
         try:
-            finished, running = distributed.wait(running, 1, return_when="FIRST_COMPLETED")
+            with client.as_current():
+                finished, running = distributed.wait(running, 1, return_when="FIRST_COMPLETED")
         except TimeoutError:
             if time.monotonic() - staffed > WORKERLESS_S:
                 raise SolverError(

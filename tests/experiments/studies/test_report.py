@@ -1,0 +1,114 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import fl_alloc
+from fl_alloc.experiments import Study, run_study, write_report
+from fl_alloc.experiments.display.style import line_style
+from fl_alloc.experiments.studies import figures, solving
+from fl_alloc.experiments.studies.summary_tables import summary_text
+from fl_alloc.inputs import load_settings
+
+NAMES = ["<b>", "a_b%", "[red]", "=1+1", "$x^$"]
+TITLE = "</title><script>document.title = 'ran'</script>"
+HARD = {"users": 50, "deadline": "100s"}
+
+
+def named(name):
+    def scheme(scenario):
+        if name == "<b>" and scenario.seed % 2:
+            raise ValueError("<img src=x onerror=alert(1)>")
+        return fl_alloc.minimize_time(scenario)
+
+    scheme.__name__ = name
+    return scheme
+
+
+@pytest.fixture(scope="module")
+def odd(tmp_path_factory):
+    study = Study(
+        settings=load_settings(users=3),
+        vary={"p_max": "10dBm,20dBm"},
+        schemes=list(map(named, NAMES)),
+        drops=8,
+        title=TITLE,
+    )
+    return run_study(study, tmp_path_factory.mktemp("odd"), jobs=1)
+
+
+def first_figure(results):
+    return figures.draw(results, next(figures.sheets(results.manifest.design)))[0]
+
+
+def test_names_stay_text_in_tables_and_figures(odd):
+    assert all(name in summary_text(odd, "table") for name in NAMES)
+    records = csv.DictReader(io.StringIO((odd.folder / "summary.csv").read_text()))
+    assert [row["scheme"] for row in records][:4] == ["<b>", "a_b%", "[red]", "'=1+1"]
+    markdown, latex = ((odd.folder / f"summary.{end}").read_text() for end in ("md", "tex"))
+    assert all(text in markdown for text in ("&lt;b&gt; saves", r"a\_b%", r"\[red\]"))
+    assert all(text in latex for text in (r"\textless{}b", r"a\_b\%", "{[}red{]}", r"\toprule"))
+    labels = [text.get_text() for text in first_figure(odd).legends[0].get_texts()]
+    assert labels == [*NAMES[:4], r"\$x^\$"]
+
+
+def test_the_report_stands_alone_in_a_browser(odd, browser, tmp_path):
+    alone = tmp_path / "report.html"
+    alone.write_bytes((odd.folder / "report.html").read_bytes())
+    page, requests, complaints = browser.new_page(viewport={"width": 400, "height": 800}), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(alone.as_uri())
+    assert page.title() == page.inner_text("h1") == TITLE
+    assert page.locator("script, b").count() == 0
+    assert page.locator("td:nth-child(2)").all_inner_texts()[:5] == NAMES
+    assert "<img src=x onerror=alert(1)>" in page.inner_text("body")
+    assert page.evaluate("[...document.images].map(x => x.naturalWidth)") == [1050, 1050]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    assert not complaints
+
+
+def test_the_report_is_remade_to_the_byte_without_solving(odd, monkeypatch):
+    made = {x: x.read_bytes() for x in odd.folder.glob("[!.]*") if x.suffix != ".parquet"}
+    assert len(made) == 8
+    for path in made:
+        path.unlink()
+    monkeypatch.delattr(solving.Work, "__call__")
+    write_report(odd.folder)
+    assert {path: path.read_bytes() for path in made} == made
+    assert Image.open(odd.folder / "energy.png").width == 3.5 * 300
+
+
+def test_every_point_of_a_panel_is_a_mean_over_the_same_drops(run):
+    results = run(vary={"p_max": "6dBm,10dBm,20dBm"}, drops=30, fixed=HARD)
+    wide = results.rows.pivot(index="drop", columns=["scheme", "p_max"], values="energy_j")
+    common = wide.dropna(axis=1, how="all").dropna()
+    assert common.shape[1] == 5
+    axes = first_figure(results).axes[0]
+    optimal, tdma = axes.lines
+    assert optimal.get_ydata() == pytest.approx(common["optimal"].mean().to_numpy())
+    assert tdma.get_ydata() == pytest.approx([np.nan, *common["tdma"].mean()], nan_ok=True)
+    assert f"The same {len(common)} of 30 drops" in axes.get_title("left")
+    assert "left out: tdma" in axes.get_title("left").replace("\n", " ")
+    assert (tdma.get_marker(), tdma.get_color()) == ("D", line_style("tdma")["color"])
+
+
+def test_a_scheme_with_fewer_drops_gets_a_panel_that_says_so(run):
+    upper, lower = first_figure(run(max_drops={"tdma": 2})).axes
+    assert (len(upper.lines), "same 6 drops" in upper.get_title("left")) == (1, True)
+    assert (len(lower.lines), "same 2 drops" in lower.get_title("left")) == (2, True)
+
+
+def test_a_large_grid_gets_a_figure_a_slice(run):
+    design = run(vary={"p_max": "1mW", "users": range(1, 6)}, objective="time").manifest.design
+    assert [sheet.name for sheet in figures.sheets(design)] == [f"time-{k}" for k in range(1, 6)]
+
+
+def test_nothing_feasible_still_gives_a_report_and_old_figures_go(run):
+    results = run(vary={}, drops=1, fixed={"deadline": "1s"}, report=True)
+    assert "No drop was solved" in (results.folder / "report.html").read_text()
+    run(objective="time", overwrite=True)
+    assert not list(results.folder.glob("energy.*"))

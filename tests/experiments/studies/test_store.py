@@ -1,0 +1,177 @@
+import random
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pandas.testing import assert_frame_equal
+
+from fl_alloc import InputError
+from fl_alloc.experiments import open_study
+from fl_alloc.experiments.studies import files, store
+
+FORMAT_1 = Path(__file__).with_name("format-1")
+# The command that wrote it. Never write it again: it stands for the studies that users hold.
+FORMAT_1_FLAGS = ("--users", 4, "--vary", "deadline=45s,2min", "--schemes", "optimal,tdma")
+PROGRAM = "fl_alloc.experiments.cli"
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+
+
+def sweep(slow, out, jobs=1):
+    varied = ("--users", 5, "--vary", "p_max=10dBm,20dBm", "--drops", 150)
+    return ("sweep", *varied, "--schemes", f"optimal,{slow.spec}", "--jobs", jobs, "--out", out)
+
+
+@posix
+def test_a_study_killed_at_random_moments_gives_the_same_rows(
+    cli, slow, start, wait_for, stored, monkeypatch
+):
+    assert cli(*sweep(slow, "calm")).exit_code == 0
+    monkeypatch.setenv("PAUSE", "0.02")
+    chance = random.Random(0)
+    for sign, jobs in ((signal.SIGKILL, 1), (signal.SIGINT, 1), (signal.SIGKILL, 2)):
+        goal = len(slow.calls()) + chance.randrange(25, 60)
+        process = start(PROGRAM, *sweep(slow, "out", jobs), stderr=subprocess.PIPE)
+        wait_for(lambda goal=goal: len(slow.calls()) >= goal)
+        if sign == signal.SIGINT:
+            assert "another run is working" in cli(*sweep(slow, "out")).stderr
+        time.sleep(chance.uniform(0, 0.1))
+        process.send_signal(sign)
+        # This returns only when the workers, which share the pipe, have gone too.
+        said = process.communicate(timeout=120)[1]
+        if sign == signal.SIGINT:
+            assert (process.returncode, "Finished rows are kept" in said) == (130, True)
+    assert "unfinished" in cli("report", "out").stderr
+    monkeypatch.setenv("PAUSE", "0")
+    before = len(slow.calls())
+    assert cli(*sweep(slow, "out")).exit_code == 0
+    assert 0 < len(slow.calls()) - before < 300
+    assert_frame_equal(stored(), stored("calm"), check_exact=True)
+
+
+@pytest.mark.parametrize("step", ["before the file", "after the file", "after the header"])
+def test_a_kill_while_finishing_loses_nothing(run, stored, tmp_path, monkeypatch, step):
+    real, folder = store.Store.finish, tmp_path / "out"
+
+    def finish(self):
+        shutil.copy(folder / store.JOURNAL, tmp_path / "before")
+        real(self)
+        shutil.copy(folder / store.JOURNAL, tmp_path / "after")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store.Store, "finish", finish)
+        run()
+    whole = stored()
+    shutil.copy(tmp_path / ("after" if "header" in step else "before"), folder / store.JOURNAL)
+    if step == "before the file":
+        (folder / files.RESULTS).unlink()
+    assert run().new_rows == 0
+    assert_frame_equal(stored(), whole, check_exact=True)
+    assert not (folder / store.JOURNAL).exists()
+
+
+def test_ctrl_c_that_a_scheme_swallows_is_not_stored_as_a_failure(run, stored, monkeypatch):
+    def fragile(scenario):
+        import os
+        import signal
+
+        import fl_alloc
+
+        try:
+            if os.environ.pop("PRESS", None):
+                signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            raise RuntimeError("as compiled code reports it") from None
+        return fl_alloc.minimize_time(scenario)
+
+    monkeypatch.setenv("PRESS", "1")
+    with pytest.raises(KeyboardInterrupt):
+        run(schemes=[fragile])
+    assert run(schemes=[fragile]).failures().empty
+
+
+def test_a_full_disk_is_explained_and_the_study_resumes(run, stored, monkeypatch):
+    real = sqlite3.connect
+
+    def cramped(path):
+        database = real(path)
+        database.execute("PRAGMA max_page_count = 24")
+        return database
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", cramped)
+        with pytest.raises(InputError, match=r"disk is full.*finished rows are kept"):
+            run(drops=300)
+    assert 0 < run(drops=300).new_rows < 1200
+    run("calm", drops=300)
+    assert_frame_equal(stored(), stored("calm"), check_exact=True)
+
+
+def test_a_full_disk_leaves_the_earlier_results_whole(run, stored, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    run()
+    with monkeypatch.context() as patch:
+        patch.setattr(files.os, "fsync", full)
+        with pytest.raises(InputError, match="No space left"):
+            run(drops=8)
+    assert len(stored()) == 24
+    assert run(drops=8).new_rows == 0
+
+
+@pytest.fixture
+def old(tmp_path):
+    return Path(shutil.copytree(FORMAT_1, tmp_path / "old"))
+
+
+def test_format_1_opens_reports_and_resumes(cli, old):
+    rows = open_study(old).rows
+    assert (len(rows), set(rows["status"])) == (12, {"optimal", "infeasible"})
+    assert cli("report", old).exit_code == 0
+    assert (old / "report.html").exists()
+    resumed = cli("sweep", *FORMAT_1_FLAGS, "--drops", 4, "--out", old)
+    assert "Solved 4 rows and reused 12" in resumed.stderr
+    assert_frame_equal(open_study(old).rows.query("drop < 3").reset_index(drop=True), rows)
+
+
+def rewrite(folder, old_text, new_text, factor=1.0):
+    table = pq.read_table(folder / files.RESULTS)
+    header = table.schema.metadata[b"fl_alloc"].replace(old_text, new_text)
+    energy = pa.array(table["energy_j"].to_numpy() * factor)
+    table = table.set_column(table.column_names.index("energy_j"), "energy_j", energy)
+    pq.write_table(table.replace_schema_metadata({b"fl_alloc": header}), folder / files.RESULTS)
+
+
+def test_rows_that_this_release_would_not_repeat_are_stale(cli, old):
+    rewrite(old, b'"builds": {"optimal": "', b'"builds": {"optimal": "other', 1.001)
+    refused = cli("sweep", *FORMAT_1_FLAGS, "--drops", 3, "--out", old)
+    assert refused.exit_code == 2
+    assert "which this release solves differently" in refused.stderr
+
+
+def test_a_newer_format_asks_for_an_upgrade(cli, old):
+    rewrite(old, b'"format": 1', b'"format": 2')
+    for command in (("report", old), ("sweep", "--out", old)):
+        refused = cli(*command)
+        assert (refused.exit_code, "upgrade fl-alloc" in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("harm", ["cut", "flipped", "foreign"])
+def test_a_damaged_file_is_named(cli, old, harm):
+    path = old / files.RESULTS
+    content = bytearray(path.read_bytes())
+    column = pq.read_metadata(path).row_group(0).column(4)
+    content[column.data_page_offset - 3] ^= 1
+    path.write_bytes(content[:200] if harm == "cut" else content)
+    if harm == "foreign":
+        pd.DataFrame({"x": [1]}).to_parquet(path)
+    refused = cli("report", old)
+    assert (refused.exit_code, "results.parquet is damaged" in refused.stderr) == (2, True)
