@@ -1,0 +1,68 @@
+"""The benchmark's bookkeeping. Nothing here depends on how long anything takes."""
+
+import math
+
+import pytest
+
+from fl_alloc.experiments.benchmark import race, scaling
+from fl_alloc.experiments.benchmark.contenders import Sample
+from fl_alloc.experiments.benchmark.race import Row
+from fl_alloc.experiments.display.benchmark import benchmark_text
+
+
+def test_exponents_and_speed_ups():
+    sizes = (10, 100, 1000)
+    rows = [Row("optimal", k, solve_s=max(k, 50) * 1e-6) for k in sizes]
+    rows += [Row("sca", k, solve_s=k**3 * 1e-6) for k in sizes]
+    rows += [Row("ipopt", 10, solve_s=5e-4), Row("ipopt", 100, note="its process died")]
+    growth = {entry.contender: entry for entry in scaling.growths(rows)}
+    assert growth["optimal"][1:4] == pytest.approx((1, 10, 1000))
+    assert growth["sca"][1:4] == pytest.approx((3, 1000, 1000))
+    assert growth["ipopt"].exponent is None
+    first, second, _ = scaling.speed_ups(rows)
+    assert (first.quickest, first.single, first.batch) == ("ipopt", pytest.approx(10), None)
+    assert (second.quickest, second.single) == ("sca", pytest.approx(1e4))
+    assert "its process died" in benchmark_text(rows, [], "markdown")
+
+
+@pytest.mark.parametrize(("name", "failed", "error"), [("sca", 2, 1e-7), ("alternating", 1, 1)])
+def test_failures_are_counted_apart_from_the_error(name, failed, error):
+    samples = [Sample(k, energy, 0, 1) for k, energy in enumerate([2.0000002, 4, math.nan])]
+    row = race._row(race._Runner(name, None, samples), 5, [2, 2, 2])
+    assert (row.drops, row.failed, row.error) == (3, failed, pytest.approx(error))
+
+
+def test_a_contender_over_the_limit_drops_out():
+    rows = list(race.race(["alternating"], [10, 20, 30], 1, 0, limit_s=1e-9))
+    assert [(row.users, row.solve_s, row.note[:7]) for row in rows] == [(10, None, "stopped")]
+
+
+def test_the_command(cli, tmp_path):
+    pytest.importorskip("casadi")
+    names = "optimal,optimal-batch,ipopt,conic-ecos"
+    run = cli(
+        "bench",
+        "--users",
+        "5,50",
+        "--drops",
+        2,
+        "--schemes",
+        names,
+        "--format=json",
+        "--plot=b.png",
+    )
+    report = run.json()
+    assert len(report["rows"]) == 8
+    for row in report["rows"]:
+        assert (row["drops"], row["failed"]) == (2, 0)
+        assert -1e-9 < row["error"] < 1e-5
+    counts = report["operations"][0]
+    assert counts["scheme"] == "optimal"
+    assert 2 < counts["exponentials"] < 20
+    assert (tmp_path / "b.png").exists()
+
+
+def test_an_unknown_contender(cli):
+    run = cli("bench", "--schemes", "gurobi")
+    assert run.exit_code == 2
+    assert "'gurobi'; use optimal" in run.stderr
