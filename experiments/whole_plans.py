@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.errors import InputError
+from fl_alloc.exact import UNRESTRICTED
 from fl_alloc.experiments.schemes import SCHEMES, SchemeSpec, resolve, solve
-from fl_alloc.optimal import UNRESTRICTED
 from fl_alloc.result import Result, run_scheme
 from fl_alloc.scenario import Scenario
 from fl_alloc.whole_counts import best_whole_counts

@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.errors import InfeasibleError, SolverError
 from fl_alloc.evaluator import evaluate
-from fl_alloc.exact import Variant, solve_exactly
+from fl_alloc.exact import UNRESTRICTED, Variant, solve_exactly
 from fl_alloc.learning import global_rounds, local_steps
-from fl_alloc.optimal import UNRESTRICTED
 from fl_alloc.scenario import Scenario
 
 # Corners that can gain less than this share are left untried; the certificate allows for them.

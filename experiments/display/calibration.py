@@ -88,10 +88,15 @@ def calibration_text(calibration: Calibration, record: Mapping[str, Any]) -> str
     if calibration.saving is None:
         lines.append(f"The bounds give no plan to compare with: {bounds.message}.")
     else:
-        saved = f"{calibration.saving:.2%} of the planned {plan.objective}"
+        saved = f"{_saving(calibration.saving)} of the planned {plan.objective}"
         if checks:
-            saved += f" and {record['actual_saving']:.2%} of the actual"
+            saved += f" and {_saving(record['actual_saving'])} of the actual"
         lines.append(f"Against {plan.scheme} on the bounds it saves {saved}.")
     lines.append(f"Wrote {record['out']}. To train with it:")
     ending = f"{training.sentences(lines)}\n  {printable(record['command'])}"
     return "\n\n".join((head, table, ending))
+
+
+def _saving(share: float) -> str:
+    """Never rounded up to all of it."""
+    return "over 99.99%" if share > 0.9999 else f"{share:.2%}"

@@ -61,7 +61,8 @@ def _in_order(files: list[File], path: Path) -> list[File]:
 def _rows(content: bytes, where: str) -> Floats:
     with suppress(ValueError), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # an empty file, which is refused below
-        rows = np.loadtxt(io.BytesIO(content), delimiter=",", ndmin=2)
+        # Without comments, or a row that starts with #N/A would vanish.
+        rows = np.loadtxt(io.BytesIO(content), delimiter=",", comments=None, ndmin=2)
         if rows.shape[1] == COLUMNS and np.isfinite(rows).all():
             return rows
     # Saved again or damaged. The general reader is slower, but copes or names the cell.

@@ -71,6 +71,13 @@ def test_a_cut_download_is_named(blog, name, message):
         load_dataset(blog / name)
 
 
+def test_a_spreadsheets_error_in_blog_feedback_is_no_comment(blog):
+    path = blog / "blogData_train.csv"
+    path.write_text("#DIV/0!" + path.read_text()[3:])
+    with pytest.raises(InputError, match="row 1: column '1' is '#DIV/0!'"):
+        load_dataset(path)
+
+
 def test_paths_without_data(tmp_path):
     with pytest.raises(InputError, match="holds no blogData"):
         load_dataset(tmp_path)
