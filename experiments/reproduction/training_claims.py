@@ -26,7 +26,8 @@ def training_claims(stored: TrainingRows) -> Iterator[Claim]:
     yield _claim(
         1,
         "Non-IID data converges much like IID data",
-        f"computations to accuracy {training.eps0:g} differ by at most {apart:.2%}",
+        f"computations to accuracy {training.eps0:g} "
+        + (f"differ by up to {apart:.2%}" if apart else "are the same"),
         SIMILAR - apart,
         "the local problem corrects each device's gradient by the global one"
         if apart < SIMILAR

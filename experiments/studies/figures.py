@@ -3,6 +3,7 @@
 import itertools
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -113,11 +114,7 @@ def draw(results: StudyResults, sheet: Sheet) -> tuple["Figure", str]:
     design = results.manifest.design
     panels = [panel_of(results, plot, sheet.slices) for plot in sheet.panels]
     heading = _describe(design, sheet.slices[0]) if len(sheet.slices) == 1 else ""
-    labels, handles = _legend([curve for panel in panels for curve in panel.curves])
-    longest = max(map(len, labels))
-    columns = 3 if longest <= 13 else 2 if longest <= 25 else 1
-    legend_rows = math.ceil(len(labels) / columns) if design.axes else 0
-    height = 0.5 + 1.9 * len(panels) + 0.14 * legend_rows
+    height = 0.5 + 1.9 * len(panels)
     figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
     for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
         if design.axes:
@@ -127,9 +124,7 @@ def draw(results: StudyResults, sheet: Sheet) -> tuple["Figure", str]:
         add_note(axes, panel.note)
     if design.axes:
         grid[-1, 0].set_xlabel(plain(design.axes[0].title))
-        names = [plain(textwrap.shorten(k, 55) if " " in k else k[:55]) for k in labels]
-        place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
-        figure.legend(handles, names, ncols=columns, **place)
+        _add_legend(figure, [curve for panel in panels for curve in panel.curves])
     if heading:
         figure.suptitle(_wrapped(heading, 60), fontsize=7)
     notes = dict.fromkeys([heading and f"{heading}.", *(panel.note for panel in panels)])
@@ -145,7 +140,7 @@ def _wrapped(text: str, width: int) -> str:
     return "\n".join(map(plain, textwrap.wrap(text, width)))
 
 
-def _legend(curves: list[Curve]) -> tuple[list[str], list[Any]]:
+def _add_legend(figure: "Figure", curves: list[Curve]) -> None:
     """An entry for each scheme, and one for each kind of marker."""
     from matplotlib.lines import Line2D
 
@@ -154,7 +149,17 @@ def _legend(curves: list[Curve]) -> tuple[list[str], list[Any]]:
         *{curve.scheme: line_style(curve.scheme) for curve in curves}.items(),
         *{curve.label: grey | _VARIANTS[curve.variant] for curve in curves if curve.label}.items(),
     ]
-    return [label for label, _ in styles], [Line2D([], [], **style) for _, style in styles]
+    labels = [plain(label if len(label) <= 50 else f"{label[:49]}…") for label, _ in styles]
+    handles = [Line2D([], [], **style) for _, style in styles]
+    place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
+    for columns in (3, 2, 1):
+        legend = figure.legend(handles, labels, ncols=columns, **place)
+        with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+            fits = legend.get_window_extent().width <= 0.98 * figure.bbox.width
+        if fits or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + 0.14 * math.ceil(len(labels) / columns))
 
 
 def use_log_scale(axes: Any, values: Sequence[float]) -> None:

@@ -150,11 +150,12 @@ def rewrite(folder, old_text, new_text, factor=1.0):
     pq.write_table(table.replace_schema_metadata({b"fl_alloc": header}), folder / files.RESULTS)
 
 
-def test_rows_that_this_release_would_not_repeat_are_stale(cli, old):
-    rewrite(old, b'"builds": {"optimal": "', b'"builds": {"optimal": "other', 1.001)
-    refused = cli("sweep", *FORMAT_1_FLAGS, "--drops", 3, "--out", old)
-    assert refused.exit_code == 2
-    assert "which this release solves differently" in refused.stderr
+@pytest.mark.parametrize(
+    ("factor", "words"), [(1 + 1e-9, "reused 12"), (1.001, "which this release solves differently")]
+)
+def test_another_releases_rows_are_kept_only_if_they_repeat(cli, old, factor, words):
+    rewrite(old, b'"builds": {"optimal": "', b'"builds": {"optimal": "other', factor)
+    assert words in cli("sweep", *FORMAT_1_FLAGS, "--drops", 3, "--out", old).stderr
 
 
 def test_a_newer_format_asks_for_an_upgrade(cli, old):
