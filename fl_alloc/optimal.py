@@ -1,6 +1,7 @@
 """The global optimum of the paper's two problems, in O(K), with a dual certificate."""
 
 import math
+from functools import partial
 
 from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.errors import InputError
@@ -30,15 +31,24 @@ def optimal_for_counts(
     return solve_exactly(scenario, objective, Variant(counts=(rounds, local_steps)))
 
 
-def minimize_energy(scenario: Scenario) -> Result:
-    """The least energy that meets the scenario's deadline.
+def minimize_energy(scenario: Scenario, *, eta: float | None = None) -> Result:
+    """The least energy that meets the scenario's deadline; with `eta`, for that accuracy alone.
 
     An impossible deadline is an answer, not an error: the status is `infeasible`, and the result
     has `min_deadline_s` and `bottlenecks`.
     """
+    if eta is not None:
+        return _minimize_at(scenario, "energy", eta)
     return run_scheme(optimal, scenario, "energy", "optimal", optimal)
 
 
-def minimize_time(scenario: Scenario) -> Result:
-    """The least completion time. The scenario's deadline plays no part."""
+def minimize_time(scenario: Scenario, *, eta: float | None = None) -> Result:
+    """The least completion time; with `eta`, for that accuracy alone. The deadline is ignored."""
+    if eta is not None:
+        return _minimize_at(scenario, "time", eta)
     return run_scheme(optimal, scenario, "time", "optimal", optimal)
+
+
+def _minimize_at(scenario: Scenario, objective: Objective, eta: float) -> Result:
+    scheme = partial(optimal_at, eta=eta)
+    return run_scheme(scheme, scenario, objective, "fixed-eta", scheme)

@@ -26,7 +26,7 @@ def test_prices_are_the_slopes_of_the_optimum(reference, scheme, slack):
 def test_the_bound_holds_for_every_eta():
     s = load_scenario(None, deadline="400 s")
     bound = minimize_energy(s).allocation.certificate.lower_bound
-    energies = [evaluate(s, optimal_at(s, "energy", eta)).energy_j for eta in np.r_[0.1:0.9:81j]]
+    energies = [minimize_energy(s, eta=eta).energy_j for eta in np.r_[0.1:0.9:81j]]
     assert bound <= min(energies) <= bound * 1.001
 
 
@@ -74,7 +74,7 @@ def test_counts_that_match_an_eta_give_its_optimum():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda s: optimal_at(s, "energy", 1.0), "between 0 and 1"),
+        (lambda s: minimize_time(s, eta=1.0), "between 0 and 1"),
         (lambda s: optimal_for_counts(s, "energy", 0, 3), "positive counts"),
         (lambda s: minimize_energy("scenario.toml"), "load_scenario"),
     ],

@@ -22,6 +22,8 @@ CONTENDERS = ("optimal", BATCH, *DEFAULT_SCHEMES[1:], *GENERIC)
 DEFAULT_CONTENDERS = ("optimal", BATCH, "alternating", *GENERIC)
 # A quick contender goes over the drops again until this much time has passed.
 LEAST_TURN_S = 0.1
+# A `Sample` without its drop.
+Timed = tuple[float, float, float]
 
 
 class Drops(NamedTuple):
@@ -58,7 +60,8 @@ def scenarios(drops: Drops) -> list[Scenario]:
 def take_turn(name: str, drops: Drops, chosen: range) -> tuple[list[Sample], float]:
     """A sample for each chosen drop, with its median times; and the peak memory in bytes so far."""
     problems = [scenarios(drops)[k] for k in chosen]
-    passes, start = [], time.perf_counter()
+    passes: list[list[Timed]] = []
+    start = time.perf_counter()
     while not passes or time.perf_counter() - start < LEAST_TURN_S:
         passes.append(_batch(problems) if name == BATCH else list(map(_runner(name), problems)))
     samples = []
@@ -67,9 +70,6 @@ def take_turn(name: str, drops: Drops, chosen: range) -> tuple[list[Sample], flo
         # Only the first pass builds: a second one would find the program ready.
         samples.append(Sample(k, energies[0], builds[0], statistics.median(solves)))
     return samples, _peak_bytes()
-
-
-Timed = tuple[float, float, float]
 
 
 def _runner(name: str) -> Callable[[Scenario], Timed]:
