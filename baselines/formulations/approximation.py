@@ -56,7 +56,7 @@ def approximate_step(
     snr = s.gain * at.power_w / (s.noise_w_per_hz * at.bandwidth_hz)
     elasticity = snr / ((1 + snr) * np.log1p(snr))
     used = points.upload_time(s, at.bandwidth_hz, at.power_w) / at.upload_time_s
-    shares = {
+    shares: dict[str, Floats | float] = {
         "eta": at.eta,
         "rest": 1 - at.eta,
         "A": used * np.maximum(1 - elasticity, 1e-16),

@@ -66,7 +66,8 @@ def bandwidth_and_power(
     floor = band_for(s, rates)
     if not np.isfinite(floor).all():
         return Answer(None, solver, "not run: no band carries these uploads at full power")
-    b0 = floor + max(s.bandwidth_hz - floor.sum(), 0) / s.users
+    need = np.sqrt(rates / s.gain)  # the scale suits solvers best if weak devices get more
+    b0 = floor + max(s.bandwidth_hz - floor.sum(), 0) * need / need.sum()
     x, unit_j = rates * LN2 / b0, (upload_time_s * power_for(s, rates, b0)).mean()
     w = upload_time_s * wideband_power(s, rates) / x / unit_j
     share, narrowest = b0 / s.bandwidth_hz, floor / b0

@@ -126,7 +126,7 @@ def nearest(wanted: float, allowed: float, is_allowed: Callable[[float], bool]) 
 
 def power_of_two(size: Floats) -> Floats:
     """A unit of about this size."""
-    unit: Floats = 2 ** np.round(np.log2(size))
+    unit: Floats = np.exp2(np.round(np.log2(size)))
     return unit
 
 

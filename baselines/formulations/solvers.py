@@ -20,6 +20,8 @@ from fl_alloc.errors import InputError, SolverError
 SOLVERS = ("ECOS", "CLARABEL", "SCS")
 DEFAULT_SOLVER = "CLARABEL"
 MAX_DEVICES = {"ECOS": 2000, "CLARABEL": 2000, "SCS": 500}
+# Compiling with parameters takes memory in the square of the devices: gigabytes at 2,000.
+MAX_DPP_DEVICES = 200
 # Every solver stops after a set number of iterations, so an answer never depends on the clock.
 OPTIONS: dict[str, dict[str, Any]] = {
     "ECOS": {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 300},
@@ -33,7 +35,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "min_switch_step_length": 1e-3,
         "min_terminate_step_length": 1e-6,
     },
-    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 2500},
+    "SCS": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 25_000},
 }
 
 Point = TypeVar("Point")
@@ -116,13 +118,13 @@ def solve(
     if name not in _installed():
         return Answer(None, name, "not installed")
     options = {} if as_shipped else dict(OPTIONS.get(name, {}))
-    start = time.perf_counter()
+    start, reuse = time.perf_counter(), users <= MAX_DPP_DEVICES
     try:
         # A warning of inaccuracy adds nothing: the status is reported and the point is re-scored.
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             problem = build()
             data, chain, inverse = problem.get_problem_data(
-                name, enforce_dpp=True, solver_opts=options
+                name, enforce_dpp=reuse, ignore_dpp=not reuse, solver_opts=options
             )
             built = time.perf_counter()
             raw = chain.solve_via_data(problem, data, solver_opts=options)
@@ -152,9 +154,9 @@ def solve(
 def solve_again(
     program: Callable[..., cp.Problem], shape: tuple[Any, ...], solver: str, **parameters: ArrayLike
 ) -> Answer[dict[str, Floats]]:
-    """Solve `program(*shape)`, compiled once (DPP), with its parameters set by name.
+    """Solve `program(*shape)`, compiled once (DPP) unless it is large.
 
-    `shape[0]` counts the devices.
+    `shape[0]` counts the devices, and the parameters are set by name.
     """
 
     def build() -> cp.Problem:

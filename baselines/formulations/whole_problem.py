@@ -53,7 +53,7 @@ def whole_program(
     n, l = cp.Variable(name="n"), cp.Variable(name="l")
     cost, rates = evaluate(s, at), s.model_size_bit / at.upload_time_s
     round_s = (s.deadline_s if objective == "energy" else cost.completion_time_s) / cost.rounds
-    phi = np.log(at.power_w / points.wideband_power(s, rates)) + t + p
+    phi = t + p + np.log(at.power_w / points.wideband_power(s, rates))
     constraints = [
         x >= cp.exp(np.log(rates * points.LN2 / at.bandwidth_hz) - t - b),
         quadrature.phi_at_most(x, phi, nodes.upload),  # rate

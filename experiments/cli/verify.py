@@ -119,9 +119,13 @@ def _test_candidates(
         rows += report.rows
         remarks.append(f"{report.message}.")
         if report.counterexample is not None and drops != 1:
-            path = report.save_counterexample(_unused(out, f"counterexample-{name}"))
+            path = _unused(out, f"counterexample-{name}")
             replay = ["fl-alloc", "verify", str(path), "--candidate", spec, "--drops", "1"]
-            remarks.append(f"Replay the worst: {shlex.join(replay)}")
+            try:
+                report.save_counterexample(path)
+                remarks.append(f"Replay the worst: {shlex.join(replay)}")
+            except InputError as error:  # no reason to lose the verdict
+                remarks.append(f"The counterexample is not saved: {error}")
     return rows, remarks
 
 

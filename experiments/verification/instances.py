@@ -43,7 +43,7 @@ class Instance(NamedTuple):
 def instance_of(scenario: Scenario) -> Instance:
     """A random interior point, which follows from `scenario.seed` and from no closed form.
 
-    Many uploads are near full power, so that the power cap binds. If the deadline leaves no
+    The devices with the most band are near full power, so that the power cap binds. If the deadline leaves no
     interior, the instance has a longer one.
     """
     s, rng = scenario, np.random.default_rng(scenario.seed)
@@ -58,10 +58,12 @@ def instance_of(scenario: Scenario) -> Instance:
         lambda trial: bool(points.bands_needed(s, math.exp(-trial)).sum() <= s.bandwidth_hz),
     )
     eta = math.exp(-math.sqrt(l * edge))
-    floor, shares = points.bands_needed(s, eta), rng.gamma(2.0, size=s.users)
+    floor, shares = points.bands_needed(s, eta), rng.lognormal(0, 1.5, s.users)
     bandwidth_hz = floor + (s.bandwidth_hz - floor.sum()) * shares / shares.sum()
     shortest_s, left_s = points.upload_time(s, bandwidth_hz, s.p_max_w), points.time_left(s, eta)
-    upload_s = shortest_s * (left_s / shortest_s) ** (rng.uniform(0.1, 0.95, s.users) ** 3)
+    splits = rng.uniform(0.1, 0.95, s.users) ** 3
+    splits[shares > np.quantile(shares, 0.9)] = 1e-3
+    upload_s = shortest_s * (left_s / shortest_s) ** splits
     slowest_hz = -s.workload_cycles * math.log2(eta) / (points.round_time(s, eta) - upload_s)
     cpu_hz = slowest_hz * (s.f_max_hz / slowest_hz) ** rng.uniform(0.2, 0.8, s.users)
     power_w = points.power_for(s, s.model_size_bit / upload_s, bandwidth_hz)
@@ -82,10 +84,10 @@ def variations(scenario: Scenario | None, count: int) -> Iterator[Scenario]:
         seed = drop_seed(base.seed, index)
         rng, changes = np.random.default_rng(seed), {}
         for key, (together, each) in _SPREAD.items():
-            decades = together * rng.uniform(-1, 1)
+            value = getattr(base, key) * 10 ** (together * rng.uniform(-1, 1))
             if each:
-                decades += each * rng.uniform(-1, 1, base.users)
-            changes[key] = np.clip(getattr(base, key) * 10**decades, *LIMITS[key])
+                value = value * 10 ** (each * rng.uniform(-1, 1, base.users))
+            changes[key] = np.clip(value, *LIMITS[key])
         varied = base.replace(**changes, seed=seed, notes=())
         least_s = evaluate(varied, optimal(varied, "time")).completion_time_s
         yield varied.replace(deadline_s=least_s * _DEADLINES[index % len(_DEADLINES)])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc import paper
-from fl_alloc.allocation import Allocation
+from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines import formulations
 from fl_alloc.baselines.formulations import alternation
@@ -129,8 +129,10 @@ def score_point(name: str, instance: Instance, answer: Any) -> Score:
             band = parts["bandwidth_hz"]
             needed = points.band_for(s, s.model_size_bit / point.upload_time_s)
         else:
-            band, valid = np.array([parts["total_hz"]]), 0 < parts["eta"] < 1
-            needed = points.bands_needed(s, parts["eta"]).sum() if valid else math.inf
+            if not 0 < parts["eta"] < 1:
+                return Score(residual=math.inf, fault="gives an eta outside (0, 1)")
+            band = np.array([parts["total_hz"]])
+            needed = points.bands_needed(s, parts["eta"]).sum(keepdims=True)
         if not ((band > 0) & (band < math.inf)).all():
             return Score(residual=math.inf, fault="gives a band that is not positive and finite")
         # Measured in Hz, not in bit/s: a weak device's rate hardly depends on its band.
@@ -142,9 +144,9 @@ def score_point(name: str, instance: Instance, answer: Any) -> Score:
 
 def score_allocation(s: Scenario, allocation: Allocation, total: str) -> Score:
     """The evaluator's field `total`, and the constraint that the allocation breaks, if any."""
-    objective = "time" if total == "completion_time_s" else "energy"
+    objective: Objective = "time" if total == "completion_time_s" else "energy"
     cost = evaluate(s, allocation, check_deadline=objective == "energy")
-    fault = "" if cost.feasible else judge(s, allocation, objective, "").message  # type: ignore[arg-type]
+    fault = "" if cost.feasible else judge(s, allocation, objective, "").message
     return Score(getattr(cost, total), cost.worst_residual, fault)
 
 

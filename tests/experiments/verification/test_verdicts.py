@@ -1,0 +1,36 @@
+import math
+
+import pytest
+
+from fl_alloc.experiments.verification.verdicts import Attempt, Score, Verification, weigh
+
+GOOD = Score(1.0, 0.0)
+
+
+def row(value, residual=0.0, closed=GOOD, check="a"):
+    return weigh(check, "J", 1e-6, closed, Attempt("ECOS", "optimal", value, residual))
+
+
+@pytest.mark.parametrize(
+    ("given", "verdict"),
+    [
+        ((1 + 9e-7,), "agree"),
+        ((1 - 9e-7,), "agree"),
+        ((1 - 2e-6,), "disagree"),
+        ((1 - 2e-6, 0.1), "disagree"),
+        ((1 + 2e-6,), "no answer"),
+        ((1.0, 1e-3), "no answer"),
+        ((math.nan, math.nan), "no answer"),
+        ((1.0, 0.0, Score(1.0, 0.1, "breaks the power constraint")), "disagree"),
+    ],
+)
+def test_the_rule(given, verdict):
+    assert row(*given).verdict == verdict
+
+
+def test_one_answer_for_each_check_is_enough_and_one_disagreement_too_many():
+    agree, silent, wrong = row(1.0), row(math.nan), row(0.5)
+    assert Verification((agree, silent)).passed
+    assert Verification((agree, wrong)).verdict == "disagree"
+    assert Verification((agree, row(math.nan, check="b"))).verdict == "no answer"
+    assert not Verification(()).passed
