@@ -43,8 +43,8 @@ class Instance(NamedTuple):
 def instance_of(scenario: Scenario) -> Instance:
     """A random interior point, which follows from `scenario.seed` and from no closed form.
 
-    The devices with the most band are near full power, so that the power cap binds. If the deadline leaves no
-    interior, the instance has a longer one.
+    The devices with the most band are near full power, so that the power cap binds. If the
+    deadline leaves no interior, the instance has a longer one.
     """
     s, rng = scenario, np.random.default_rng(scenario.seed)
     inside = feasible_point(s.replace(deadline_s=s.deadline_s * (1 - 1e-6)))

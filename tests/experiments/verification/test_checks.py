@@ -18,7 +18,7 @@ def test_subproblems_of_each_reference_case(reference):
 
 @pytest.mark.parametrize(
     ("users", "changes"),
-    [(1, {"gain": 5e-19}), (5, {"gain": np.geomspace(5e-19, 1e-10, 5)}), (5, {"samples": 1e6})],
+    [(1, {"gain": 2e-19}), (5, {"gain": np.geomspace(2e-19, 1e-10, 5)}), (5, {"samples": 1e6})],
 )
 def test_every_check_just_above_the_least_deadline(users, changes):
     s = load_scenario(users=users).replace(**changes)
