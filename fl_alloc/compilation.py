@@ -5,7 +5,6 @@ import os
 import tempfile
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,13 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _source_digest() -> str:
     """Numba checks only a function's own file, so a change to a callee would leave stale code."""
-    folders = [Path(__file__).parent]
-    if (baselines := find_spec("fl_alloc.baselines")) and baselines.origin:
-        folders.append(Path(baselines.origin).parent)
-    files = {file.resolve() for folder in folders for file in folder.rglob("*.py")}
-    sources = sorted(file.read_bytes() for file in files)
-    kernels = [text for text in sources if b"fl_alloc.compilation" in text]
-    return hashlib.sha256(b"".join(kernels)).hexdigest()[:16]
+    here = Path(__file__)
+    callees = sorted([*here.parent.glob("kernels/*.py"), *here.parent.glob("paper/*.py")])
+    return hashlib.sha256(b"".join(map(Path.read_bytes, [here, *callees]))).hexdigest()[:16]
 
 
 @cache
@@ -66,8 +61,9 @@ def lane(function: Function) -> Function:
     """A kernel for the body of a loop that should run on several devices at once (SIMD).
 
     The compiler does that only if the body is pasted in, and has no call and no real branch.
+    Fast-math flags are left off: with them, fresh and cached code differ in the last digits.
     """
-    return _compile(function, no_cfunc_wrapper=True, forceinline=True, fastmath={"contract"})
+    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
 
 
 def template(function: Function) -> Function:
