@@ -20,7 +20,7 @@ def draw_schedule(scenario: Scenario) -> Schedule:
     # Shuffling the sorted devices makes the draw independent of the order of the table.
     circle = np.random.default_rng(scenario.seed).permutation(np.lexsort(scenario._devices[::-1]))
     if selected is None:
-        return Schedule(circle, np.unique([0, users // 2, users]))
+        return Schedule(circle, np.array(sorted({0, users // 2, users})))
     uploads = math.lcm(users, selected)
     if uploads > MAX_DEVICES:
         raise SolverError(

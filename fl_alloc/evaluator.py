@@ -126,20 +126,38 @@ def _for_every_device(variables: Floats, users: int) -> Floats:
 
 def _scheduled(scenario: Scenario, schedule: Schedule) -> tuple[Floats, Integers, float]:
     """The devices as scheduled, where each subset starts, and the factor on the rounds."""
-    members, starts = (np.asarray(part, dtype=np.int64) for part in schedule)
-    sizes = np.diff(starts)
-    if not (len(sizes) and starts[0] == 0 and starts[-1] == len(members) and sizes.min() > 0):
-        raise InputError("a schedule's starts must rise from 0 to the number of its members")
-    known = members[(members >= 0) & (members < scenario.users)]
-    if len(known) < len(members) or np.ptp(np.bincount(known, minlength=scenario.users)):
-        raise InputError("a schedule must hold every device equally often, and no other")
-    pairs = np.sort(np.repeat(np.arange(len(sizes)), sizes) * scenario.users + members)
-    if np.any(pairs[1:] == pairs[:-1]):
-        raise InputError("a schedule may hold a device only once in each subset")
-    devices = np.ascontiguousarray(scenario._devices[:, members])
+    members, starts = (np.array(part, dtype=np.int64).ravel() for part in schedule)
+    if fault := _schedule_fault(members, starts, scenario.users):
+        raise InputError(_SCHEDULE_RULES[fault - 1])
+    devices = scenario._devices.take(members, axis=1)
     devices.flags.writeable = False
-    factor = scenario.round_factor or scenario.users * len(sizes) / len(members)
-    return devices, starts[:-1].copy(), factor
+    factor = scenario.round_factor or scenario.users * (len(starts) - 1) / len(members)
+    return devices, starts[:-1], factor
+
+
+_SCHEDULE_RULES = (
+    "a schedule's starts must rise from 0 to the number of its members",
+    "a schedule must hold every device equally often, and no other",
+    "a schedule may hold a device only once in each subset",
+)
+
+
+@kernel
+def _schedule_fault(members: Integers, starts: Integers, users: int) -> int:
+    """The number of the first of `_SCHEDULE_RULES` found broken, or 0."""
+    if len(starts) < 2 or starts[0] != 0 or starts[-1] != len(members):
+        return 1
+    turns, last_subset = np.zeros(users), np.zeros(users)
+    for j in range(1, len(starts)):
+        if not starts[j - 1] < starts[j] <= len(members):
+            return 1
+        for k in members[starts[j - 1] : starts[j]]:
+            if not 0 <= k < users or (turns[k] + 1) * users > len(members):
+                return 2
+            if last_subset[k] == j:
+                return 3
+            turns[k], last_subset[k] = turns[k] + 1, j
+    return 0
 
 
 @kernel

@@ -63,7 +63,7 @@ def solve_exactly(scenario: Scenario, objective: Objective, variant: Variant) ->
 def _run(scenario: Scenario, deadline: float, variant: Variant) -> Allocation | None:
     devices, starts, schedule = scenario._devices, variant.starts, variant.schedule
     if schedule is not None:
-        devices, starts = np.ascontiguousarray(devices[:, schedule.members]), schedule.starts
+        devices, starts = devices.take(schedule.members, axis=1), schedule.starts
         devices.flags.writeable = False
     elif starts is None:
         starts = _together(devices.shape[1])
