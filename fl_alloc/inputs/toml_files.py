@@ -1,5 +1,6 @@
 """The one reader of TOML files."""
 
+import logging
 import re
 import tomllib
 from os import PathLike
@@ -15,11 +16,19 @@ MAX_BYTES = 1_000_000
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """The contents of a TOML file in any usual encoding."""
-    text, _ = decode(read_bytes(Path(path), MAX_BYTES), str(path))
+    text, guess = decode(read_bytes(Path(path), MAX_BYTES), str(path))
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_cure(text, str(error))}") from None
+    # A wrong guess does no harm in a comment.
+    if guess and not repr(content).isascii():
+        logging.getLogger("fl_alloc").warning(
+            "%s is not UTF-8 and was read as %s; if a name looks wrong, save it as UTF-8",
+            path,
+            guess,
+        )
+    return content
 
 
 def _cure(text: str, complaint: str) -> str:

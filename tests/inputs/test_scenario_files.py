@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fl_alloc import InputError, load_scenario
+from fl_alloc.inputs.toml_files import read_toml
 
 
 def test_without_a_file_it_is_the_papers_setting():
@@ -71,3 +72,10 @@ def test_a_wrong_path_is_named(tmp_path):
 def test_a_misspelt_override_is_named():
     with pytest.raises(InputError, match="did you mean 'p_max'"):
         load_scenario(pmax="10 dBm")
+
+
+@pytest.mark.parametrize(("line", "warned"), [("# Straße", False), ('title = "Straße"', True)])
+def test_a_guessed_encoding_is_said_where_it_matters(tmp_path, caplog, line, warned):
+    (tmp_path / "a.toml").write_bytes(line.encode("cp1252"))
+    read_toml(tmp_path / "a.toml")
+    assert ("read as cp1252" in caplog.text) == warned
