@@ -58,7 +58,7 @@ def run_comparison(
 ) -> Comparison:
     """Like `compare`, but keeping the whole results."""
     check_problem(scenario, objective)
-    results = [solve(scenario, scheme, objective) for scheme in _distinct(schemes)]
+    results = [solve(scenario, scheme, objective) for scheme in resolve_all(schemes)]
     optimum = next((result for result in results if result.scheme == "optimal"), None)
     minimize = minimize_energy if objective == "energy" else minimize_time
     return Comparison(results, optimum or minimize(scenario))
@@ -84,7 +84,7 @@ def summarise(result: Result) -> dict[str, Any]:
     }
 
 
-def _distinct(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
+def resolve_all(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
     """Each scheme once, under a name of its own. All are found before any is run."""
     if schemes is None:
         schemes = DEFAULT_SCHEMES

@@ -13,7 +13,7 @@ from fl_alloc.compilation import on_first_compile
 from fl_alloc.errors import InfeasibleError, InputError, SolverError
 from fl_alloc.experiments.cli.streams import discard_unwritten, note, tolerate_any_encoding
 
-__all__ = ["app", "main"]
+__all__ = ["main"]
 
 COMMANDS = (
     "solve",

@@ -13,7 +13,7 @@ from fl_alloc.experiments.benchmark.contenders import CONTENDERS, DEFAULT_CONTEN
 from fl_alloc.experiments.cli.options import note, split_list
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.style import check_figure_path, save_figure
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 
 class Format(StrEnum):

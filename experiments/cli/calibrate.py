@@ -27,7 +27,7 @@ from fl_alloc.experiments.cli.training_options import (
 from fl_alloc.experiments.display import calibration as display
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.terminal import printable
-from fl_alloc.inputs import save_scenario
+from fl_alloc.inputs.saving import save_scenario
 
 # The share of the checks that must reach eps0 within the deadline.
 PASSING_SHARE = 0.9

@@ -8,7 +8,7 @@ import typer
 
 from fl_alloc.experiments.cli.options import note
 from fl_alloc.experiments.display.terminal import printable
-from fl_alloc.inputs import write_template
+from fl_alloc.inputs.saving import write_template
 
 
 def init(

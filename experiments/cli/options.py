@@ -12,7 +12,8 @@ from typer.models import OptionInfo
 
 from fl_alloc.allocation import Objective
 from fl_alloc.experiments.cli.streams import note, prints_to_stderr
-from fl_alloc.inputs import PARAMETERS, Parameter, Settings, load_settings
+from fl_alloc.inputs import Settings, load_settings
+from fl_alloc.inputs.parameters import PARAMETERS, Parameter
 from fl_alloc.scenario import Scenario
 
 __all__ = [

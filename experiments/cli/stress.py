@@ -38,7 +38,7 @@ def stress(
     Exits with 1 on any fault, or if fewer than 99.99% of a scheme's answers are certified.
     """
     from fl_alloc.experiments.benchmark.stress import Tally, replay, stress_trials
-    from fl_alloc.inputs import save_scenario
+    from fl_alloc.inputs.saving import save_scenario
 
     tally = Tally()
     with progress_bar(drops, "Scenarios") as advance:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.schemes import solve
 from fl_alloc.experiments.verification import assert_closed_form, assert_scheme
-from fl_alloc.inputs import load_scenario
+from fl_alloc.inputs.scenario_files import load_scenario
 from fl_alloc.scenario import Scenario
 
 Function = Callable[..., Any]

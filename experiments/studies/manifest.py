@@ -16,7 +16,7 @@ import fl_alloc
 import fl_alloc.baselines
 from fl_alloc.allocation import Objective
 from fl_alloc.experiments.studies.rows import Point, Quantity, Series
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 _PACKAGES = ("fl-alloc", "numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "pyarrow")
 

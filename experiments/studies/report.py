@@ -16,7 +16,7 @@ from fl_alloc.experiments.studies.page import (
 )
 from fl_alloc.experiments.studies.results import StudyResults, open_study
 from fl_alloc.experiments.studies.summary_tables import caption, failure_lines, summary_text
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 
 def write_report(folder: str | PathLike[str]) -> StudyResults:

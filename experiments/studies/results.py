@@ -15,7 +15,7 @@ from fl_alloc.experiments.studies import files, statistics
 from fl_alloc.experiments.studies.manifest import Manifest
 from fl_alloc.experiments.studies.rows import OBJECTIVES, SOLVED, Point, Series
 from fl_alloc.experiments.studies.store import JOURNAL, manifest_of
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 if TYPE_CHECKING:
     import pandas as pd

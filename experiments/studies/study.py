@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from fl_alloc.allocation import Objective
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.comparison import _distinct
+from fl_alloc.experiments.comparison import resolve_all
 from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, NamedScheme, SchemeSpec
 from fl_alloc.experiments.studies.axes import MOST_POINTS, parse_axis
 from fl_alloc.experiments.studies.manifest import Axis, Design, Plot
@@ -58,7 +58,7 @@ def plan_study(study: Study) -> Plan:
         raise InputError(f"expected a Study, not {quoted(study)}; read a file with load_study")
     if not isinstance(study.settings, Settings):
         raise InputError("a study's settings come from fl_alloc.inputs.load_settings")
-    axes, schemes = _axes(study.vary), _distinct(study.schemes)
+    axes, schemes = _axes(study.vary), resolve_all(study.schemes)
     drops = dict.fromkeys((scheme.name for scheme in schemes), _count("drops", study.drops))
     for name, most in study.max_drops.items():
         drops[_among(name, drops, "max_drops")] = min(_count(name, most), study.drops)

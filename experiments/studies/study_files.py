@@ -7,7 +7,8 @@ from typing import Any
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.studies.axes import parse_axis
 from fl_alloc.experiments.studies.study import Study
-from fl_alloc.inputs import PARAMETERS, Settings, load_settings
+from fl_alloc.inputs import Settings, load_settings
+from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import quoted, suggestion
 from fl_alloc.inputs.toml_files import read_toml
 

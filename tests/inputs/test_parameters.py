@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fl_alloc import InputError
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 
 @pytest.mark.parametrize(

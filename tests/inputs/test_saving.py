@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fl_alloc import InputError, Scenario, load_scenario, save_scenario
-from fl_alloc.inputs import write_template
+from fl_alloc.inputs.saving import write_template
 
 NAMES = ["=1+1", "'=x", "a,b", 'say "x"', "北京", "007", "#1", "a;b|c", "two\nlines", "NaN"]
 SCENARIOS = [

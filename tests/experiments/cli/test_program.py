@@ -9,7 +9,7 @@ import pytest
 from fl_alloc import InfeasibleError, SolverError, experiments
 from fl_alloc.experiments import comparison
 from fl_alloc.experiments.cli import COMMANDS
-from fl_alloc.inputs import PARAMETERS
+from fl_alloc.inputs.parameters import PARAMETERS
 
 
 def python(folder, *arguments, **options):
