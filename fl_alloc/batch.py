@@ -4,17 +4,21 @@ import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from fl_alloc.allocation import Objective
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
+from fl_alloc.evaluator import as_evaluation
 from fl_alloc.exact import UNRESTRICTED, as_allocation
 from fl_alloc.kernels.fdma import solve_fdma_batch
 from fl_alloc.optimal import optimal
 from fl_alloc.result import Result, check_problem, judge, run_scheme
 from fl_alloc.scenario import Scenario
+from fl_alloc.scoring import ROWS, score_batch
 
 # A few milliseconds of work: enough to pay for handing it to a thread.
 DEVICES_PER_CHUNK = 5_000
@@ -39,38 +43,51 @@ def minimize_batch(
         chunks[-1].append(scenario)
         room -= scenario.users
 
-    run = partial(_run_kernel, objective=objective)
+    run = partial(_solve_and_score, for_energy=objective == "energy")
     threads = min(threads or os.cpu_count() or 1, len(chunks))
     if threads <= 1:
         return _judge(chunks, map(run, chunks), objective)
-    # Only the kernel releases the interpreter's lock, so judging stays on this thread.
+    # Only the kernels release the interpreter's lock, so the results are made on this thread.
     with ThreadPoolExecutor(threads) as pool:
         return _judge(chunks, pool.map(run, chunks), objective)
 
 
-def _run_kernel(chunk: Sequence[Scenario], objective: Objective) -> tuple[Floats, Floats]:
+class _Solved(NamedTuple):
+    """A chunk's allocations and device rows, end to end; an outcome and figures for each."""
+
+    plans: Floats
+    rows: Floats
+    outcomes: Floats
+    figures: Floats
+
+
+def _solve_and_score(chunk: Sequence[Scenario], for_energy: bool) -> _Solved:
     devices = np.concatenate([scenario._devices for scenario in chunk], axis=None)
     systems = np.array([scenario._system for scenario in chunk])
     # Read-only like a scenario's own arrays, or Numba would compile the solver a second time.
     devices.flags.writeable = systems.flags.writeable = False
-    ends = np.cumsum([scenario.users for scenario in chunk])
-    plans = np.empty(4 * ends[-1])
-    return plans, solve_fdma_batch(devices, systems, ends, plans, objective == "energy")
+    ends = np.array(list(accumulate(len(scenario.gain) for scenario in chunk)))
+    plans, rows = np.empty(4 * ends[-1]), np.empty(ROWS * ends[-1])
+    outcomes = solve_fdma_batch(devices, systems, ends, plans, for_energy)
+    plans.flags.writeable = False
+    figures = score_batch(devices, systems, ends, plans, outcomes[:, 0], for_energy, rows)
+    return _Solved(plans, rows, outcomes, figures)
 
 
 def _judge(
-    chunks: Iterable[Sequence[Scenario]],
-    answers: Iterable[tuple[Floats, Floats]],
-    objective: Objective,
+    chunks: Iterable[Sequence[Scenario]], answers: Iterable[_Solved], objective: Objective
 ) -> list[Result]:
     results = []
-    for chunk, (plans, outcomes) in zip(chunks, answers, strict=True):
+    for chunk, (plans, rows, outcomes, figures) in zip(chunks, answers, strict=True):
         end = 0
-        for scenario, outcome in zip(chunk, outcomes.tolist(), strict=True):
-            first, end = end, end + 4 * scenario.users
-            plan = plans[first:end].reshape(4, -1)
+        for scenario, outcome, found in zip(
+            chunk, outcomes.tolist(), figures.tolist(), strict=True
+        ):
+            first, end = end, end + len(scenario.gain)
+            plan = plans[4 * first : 4 * end].reshape(4, -1)
             if allocation := as_allocation(plan, outcome, UNRESTRICTED):
-                results.append(judge(scenario, allocation, objective, "optimal", optimal))
+                cost = as_evaluation(found, rows[ROWS * first : ROWS * end].reshape(ROWS, -1))
+                results.append(judge(scenario, allocation, objective, "optimal", optimal, cost))
             else:  # the single call works out why
                 results.append(run_scheme(optimal, scenario, objective, "optimal", optimal))
     return results

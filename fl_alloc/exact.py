@@ -86,7 +86,7 @@ def _together(users: int) -> Integers:
 
 def as_allocation(plan: Floats, outcome: Outcome, variant: Variant) -> Allocation | None:
     """What a kernel found; None if that is nothing feasible."""
-    eta, certificate = outcome[0], Certificate._make(outcome[1:])
+    eta, certificate = outcome[0], tuple.__new__(Certificate, outcome[1:])
     if math.isnan(eta):
         return None
     if variant is UNRESTRICTED:

@@ -166,10 +166,15 @@ def judge(
     objective: Objective,
     name: str,
     least_time: Scheme | None = None,
+    cost: Evaluation | None = None,
 ) -> Result:
-    """Give an allocation its status. What the scheme claims counts only if the evaluator agrees."""
-    cost = evaluate(scenario, allocation, check_deadline=objective == "energy")
-    result = Result(scenario, name, objective, "feasible", allocation, cost, _least_time=least_time)
+    """Give an allocation its status. What the scheme claims counts only if the evaluator agrees.
+
+    `cost` is the allocation's evaluation, if the caller has it already.
+    """
+    cost = cost or evaluate(scenario, allocation, check_deadline=objective == "energy")
+    result = Result(scenario, name, objective, "feasible", allocation, cost)
+    result._least_time = least_time
     if not cost.feasible:
         result.status = "failed"
         result.violated, result.message = _violation(scenario, allocation, cost)

@@ -55,7 +55,9 @@ def test_each_constraint_is_measured(constraint, changes, residual):
     assert not cost.feasible
 
 
-@pytest.mark.parametrize("key", ["upload_time_s", "bandwidth_hz", "cpu_hz", "power_w", "eta"])
+@pytest.mark.parametrize(
+    "key", ["upload_time_s", "bandwidth_hz", "cpu_hz", "power_w", "eta", "rounds", "local_steps"]
+)
 @pytest.mark.parametrize("value", [0, -1, math.nan, math.inf])
 def test_nonsense_is_never_feasible(key, value):
     assert evaluate(SCENARIO, POINT.replace(**{key: value})).worst_residual == math.inf

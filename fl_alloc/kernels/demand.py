@@ -77,10 +77,11 @@ def _step_together(block: Floats, lanes: int, market: Market, tolerance: float) 
             _device(block, i, market), market, x, capped, powers, tolerance, False
         )
         sound = (x < DOUBLING_LIMIT) & (abs(move.step) < math.inf)
-        short = not (sound & move.close & (move.beyond <= tolerance**2))
-        switch = short & sound & (move.beyond > 0) & (move.step > 0)
+        switch = sound & (move.step - move.to_join > 0.1 * tolerance**2)
+        short = switch | (not (sound & move.close))
         _store(block, i, capped ^ switch, move, demand)
-        block[_at(X, i)] = move.x if sound & (not switch) else x
+        x_next = x * near_exp(move.to_join, 1.2) if switch else move.x
+        block[_at(X, i)] = x_next if sound else x
         block[_at(SHORT, i)] = 1.0 if short else 0.0
         count += short
     return count

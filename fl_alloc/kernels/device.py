@@ -38,7 +38,7 @@ class Move(NamedTuple):
     """Newton's step in ln x, the x that it leads to, and how that x moves with ln mu and l.
 
     `close` says that the error before the step was within the tolerance, so that the error after
-    it is within the square. `beyond` is positive if x lies past where the branches meet.
+    it is within the square. `to_join` is the step to where the two branches meet and end.
     """
 
     step: float
@@ -46,7 +46,7 @@ class Move(NamedTuple):
     x_mu: float
     x_l: float
     close: bool
-    beyond: float
+    to_join: float
 
 
 class Demand(NamedTuple):
@@ -134,8 +134,8 @@ def newton(
     lam_mu, lam_l = cross * per_give, (w - D_l) * per_give
     x_lam, pinned = -per_fall * per_worth, capped & flat_out
     x_mu = 0.0 if pinned else (per_fall if capped else -per_fall) + x_lam * lam_mu
-    beyond = t0 * (1 + excess) * psi / (mu * h) - 1
-    return Move(step, x * near_exp(step, 1.2), x_mu, x_lam * lam_l, close, beyond), Demand(
+    to_join = near_log(mu * h, t0 * (1 + excess) * psi) / (psi / em1 + k)
+    return Move(step, x * near_exp(step, 1.2), x_mu, x_lam * lam_l, close, to_join), Demand(
         b,
         b if pinned else 0.0,
         -thrift * per_fall * per_give * (1 / mu),
@@ -160,8 +160,8 @@ def respond(
         move, demand = newton(device, market, x, capped, exponentials(x), tolerance, True)
         step = move.step
         done = move.close or abs(step) <= 2 * EPSILON or closed(bracket)
-        # Both branches end where they meet; beyond it the answer lies on the other one.
-        if move.beyond > 0 and not switched and (step > 0 or (done and step > -tolerance)):
+        # If the answer lies past the end of this branch, it is on the other one.
+        if move.to_join < 0 and not switched and (step > 0 or (done and step > -tolerance)):
             capped, switched, bracket = not capped, True, OPEN
         elif done:
             break
