@@ -152,7 +152,10 @@ def _beaten_nearby(result: Result, eta: float) -> str:
             cost = evaluate(scenario, optimal_at(scenario, result.objective, eta**power))
         except InfeasibleError:
             continue
-        value = cost.energy_j if result.objective == "energy" else cost.completion_time_s
+        # The bound is for the deadline itself, so an overrun within rounding pays its price.
+        overrun_s = max(cost.completion_time_s - scenario.deadline_s, 0.0)
+        charged_j = cost.energy_j + overrun_s * (result.deadline_price_j_per_s or 0.0)
+        value = charged_j if result.objective == "energy" else cost.completion_time_s
         if _below(value, result):
             return f"eta = {eta**power!r} gives {value!r}, below the lower bound"
     return ""

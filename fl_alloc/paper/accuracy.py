@@ -63,11 +63,16 @@ def accuracy_interval(
     """
     horizon = scenario.deadline_s / scenario.a
     seconds_per_l = scenario.workload_cycles / (LN2 * cpu_hz)
-    # Tight deadlines leave an interval of one point, which rounding can turn into none.
-    for slack in (0.0, 1e-15, 1e-13, SLACK / 2):
+    slack = 0.0
+    while slack < SLACK:
         eta_min, eta_max = eta_interval(upload_time_s + 0.0, seconds_per_l, horizon * (1 + slack))
-        if eta_min <= eta_max:
+        if eta_min <= eta_max and slack == 0:
             return eta_min, eta_max
+        # A tight deadline leaves one point, which rounding can turn into none. Give that point
+        # and no room around it, or every iteration would spend the slack and then need more.
+        if eta_min <= eta_max:
+            return (math.sqrt(eta_min * eta_max),) * 2
+        slack = max(2 * slack, 4e-16)
     raise SolverError("no eta meets the deadline with these upload times and CPU frequencies")
 
 

@@ -13,6 +13,8 @@ HARD = {
     "the last digits of the deadline are worth joules": [125, 1171, 1752, 839],
     "eta lies between two cuts": [2339, 3603, 3801],
     "rounding adds up over identical devices": [630],
+    "Algorithm 3 spends the allowance for rounding": [15304],
+    "a neighbouring eta is feasible only to rounding": [11311, 19940],
 }
 
 
