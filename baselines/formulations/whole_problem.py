@@ -71,12 +71,14 @@ def whole_program(
 
     stretch = cp.Variable(name="stretch") if objective == "time" else 0
     computing = cp.exp(np.log(cost.device_compute_time_s / round_s) + n + l - f - stretch)
-    uploading = cp.exp(np.log(at.upload_time_s / round_s) + n + t - stretch)
+    log_uploading = n + t - stretch + np.log(at.upload_time_s / round_s)
     if rule.access == "tdma":
         airtime = cp.Variable(name="airtime")  # the sum in each row would make the program dense
-        constraints += [cp.sum(uploading) <= airtime, computing + airtime <= 1]
+        # Times K, so that the terms are near 1: ECOS fails more often on small ones.
+        uploading = cp.sum(cp.exp(log_uploading + math.log(s.users)))
+        constraints += [uploading <= s.users * airtime, computing + airtime <= 1]
     else:
-        constraints += [computing + uploading <= 1]  # deadline
+        constraints += [computing + cp.exp(log_uploading) <= 1]  # deadline
     if objective == "time":
         return cp.Problem(cp.Minimize(stretch), [*constraints, f == 0, p == 0])
 

@@ -33,7 +33,8 @@ def inverted_factor(s: Scenario, t: Floats) -> tuple[Floats, Floats]:
 def principal_branch(s: Scenario, rate_bit_per_s: Floats) -> Floats:
     """Lemma 3 and Theorem 3 with the usual W, where W(-z e^-z) + z is zero."""
     z = LN2 * s.noise_w_per_hz * rate_bit_per_s / (s.gain * s.p_max_w)
-    bandwidth_hz: Floats = -LN2 * rate_bit_per_s / (lambertw(-z * np.exp(-z) + 0j).real + z)
+    argument: Any = -z * np.exp(-z)
+    bandwidth_hz: Floats = -LN2 * rate_bit_per_s / (lambertw(argument).real + z)
     return bandwidth_hz
 
 
