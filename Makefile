@@ -5,7 +5,7 @@ TEST_VENV ?= .venv-test
 .PHONY: demo test lint clean
 
 demo: $(VENV)/installed
-	@$(VENV)/bin/fl-alloc compare
+	@$(VENV)/bin/fl-alloc compare --schemes all
 
 test: $(TEST_VENV)/installed
 	$(TEST_VENV)/bin/pytest -n auto

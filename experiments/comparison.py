@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fl_alloc.allocation import Objective
-from fl_alloc.errors import InputError
-from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, NamedScheme, SchemeSpec, resolve, solve
+from fl_alloc.experiments.schemes import SchemeSpec, resolve_all, solve
 from fl_alloc.optimal import minimize_energy, minimize_time
 from fl_alloc.result import Result, check_problem
 from fl_alloc.scenario import Scenario
@@ -82,26 +81,3 @@ def summarise(result: Result) -> dict[str, Any]:
         **figures(result.evaluation, "worst_residual"),
         **figures(result, "solve_time_s", "violated", "bottlenecks", "message"),
     }
-
-
-def resolve_all(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
-    """Each scheme once, under a name of its own. All are found before any is run."""
-    if schemes is None:
-        schemes = DEFAULT_SCHEMES
-    elif isinstance(schemes, str | NamedScheme) or not isinstance(schemes, Iterable):
-        schemes = [schemes]
-    seen: list[SchemeSpec] = []
-    named: dict[str, NamedScheme] = {}
-    for spec in schemes:
-        if spec in seen:
-            continue
-        seen.append(spec)
-        scheme = resolve(spec)
-        name, copy = scheme.name, 1
-        while name in named and not scheme.builtin:
-            copy += 1
-            name = f"{scheme.name} ({copy})"
-        named[name] = scheme._replace(name=name)
-    if not named:
-        raise InputError(f"no scheme is named; give some, such as {', '.join(DEFAULT_SCHEMES)}")
-    return list(named.values())

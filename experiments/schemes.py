@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 from functools import cache, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 from fl_alloc.allocation import Allocation, Objective
@@ -73,6 +74,30 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
     raise InputError(
         f"there is no scheme {spec!r}.{hint} Use {', '.join(SCHEMES)} or file.py:function"
     )
+
+
+def resolve_all(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
+    """Each scheme once, under a name of its own. All are found before any is run."""
+    if schemes is None:
+        schemes = DEFAULT_SCHEMES
+    elif isinstance(schemes, str | NamedScheme) or not isinstance(schemes, Iterable):
+        schemes = [schemes]
+    seen: list[SchemeSpec] = []
+    named: dict[str, NamedScheme] = {}
+    groups = (SCHEMES if spec == "all" else [spec] for spec in schemes)
+    for spec in chain.from_iterable(groups):
+        if spec in seen:
+            continue
+        seen.append(spec)
+        scheme = resolve(spec)
+        name, copy = scheme.name, 1
+        while name in named and not scheme.builtin:
+            copy += 1
+            name = f"{scheme.name} ({copy})"
+        named[name] = scheme._replace(name=name)
+    if not named:
+        raise InputError(f"no scheme is named; give some, such as {', '.join(DEFAULT_SCHEMES)}")
+    return list(named.values())
 
 
 def solve(

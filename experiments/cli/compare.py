@@ -34,7 +34,8 @@ class Format(StrEnum):
 def compare(
     settings: Settings,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B", help=f"Any of {', '.join(SCHEMES)}, file.py:function.")
+        str,
+        typer.Option(metavar="A,B", help=f"Any of {', '.join(SCHEMES)}, file.py:function; or all."),
     ] = ",".join(DEFAULT_SCHEMES),
     scheme: Annotated[
         list[str] | None,

@@ -1,24 +1,18 @@
 """`fl-alloc stress`: extreme scenarios through the closed-form schemes."""
 
 import json
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from fl_alloc.experiments.cli import FAILED
+from fl_alloc.experiments.cli.bench import Format
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.tables import render_columns
 from fl_alloc.experiments.display.terminal import paragraph
 
 SHOWN = 20
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-    markdown = "markdown"
 
 
 def stress(

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 from fl_alloc.allocation import Objective
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.comparison import resolve_all
-from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, NamedScheme, SchemeSpec
+from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, NamedScheme, SchemeSpec, resolve_all
 from fl_alloc.experiments.studies.axes import MOST_POINTS, parse_axis
 from fl_alloc.experiments.studies.manifest import Axis, Design, Plot
 from fl_alloc.experiments.studies.rows import OBJECTIVES, QUANTITIES, Point
