@@ -20,7 +20,7 @@ from fl_alloc.experiments.cli.report import (
     print_summary,
     resumable,
 )
-from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, SCHEMES
+from fl_alloc.experiments.schemes import SCHEMES
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.spelling import quoted
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from fl_alloc.experiments.studies.study import Study
 
 _VARY = "As in p_max=10dBm,20dBm or p_max=0:20:5dBm. Repeat it for a grid."
-_SCHEMES = f"Any of {', '.join(SCHEMES)}, file.py:function.  [default: {','.join(DEFAULT_SCHEMES)}]"
+_SCHEMES = f"Any of {', '.join(SCHEMES)}, file.py:function; or all.  [default: as in compare]"
 
 
 def _or_study_file(command: Callable[..., None]) -> Callable[..., None]:

@@ -69,7 +69,7 @@ def figure_table(
 ) -> str:
     """A table whose columns in `digits` have their decimal points in line."""
     specs = {name: tables.aligned_spec(columns[name], n) for name, n in digits.items()}
-    return tables.render_columns(columns.items(), format, specs)
+    return tables.render_columns(columns.items(), format, specs | {"solve (ms)": ".2f"})
 
 
 def cost_columns(results: Sequence[Result]) -> tuple[dict[str, list[Any]], dict[str, int]]:
@@ -112,7 +112,7 @@ def comparison_text(comparison: Comparison, format: str) -> str:
         "excess": [None if x is None else percent(x) for x in map(comparison.excess, results)],
         "solve (ms)": [result.solve_time_s and 1e3 * result.solve_time_s for result in results],
     }
-    table = figure_table(columns, digits | {"eta": 3, "solve (ms)": 1}, format)
+    table = figure_table(columns, digits | {"eta": 3}, format)
     title, lines = problem_title(results[0]), remarks(comparison)
     if format == "latex":
         comments = (f"% {printable(line)}" for line in lines)

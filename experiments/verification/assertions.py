@@ -10,7 +10,7 @@ from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
 from fl_alloc.experiments.verification.candidates import DROPS, check_candidate
 from fl_alloc.experiments.verification.checks import Names
 from fl_alloc.experiments.verification.instances import variations
-from fl_alloc.inputs import save_scenario
+from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.scenario import Scenario
 
 

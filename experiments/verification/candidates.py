@@ -15,7 +15,7 @@ from fl_alloc.experiments.verification import steps
 from fl_alloc.experiments.verification.checks import Names, chosen
 from fl_alloc.experiments.verification.instances import instance_of, variations
 from fl_alloc.experiments.verification.verdicts import Row, Verification
-from fl_alloc.inputs import save_scenario
+from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.scenario import Scenario
 
 DROPS = 20
