@@ -7,8 +7,9 @@ TEST_VENV ?= .venv-test
 demo: $(VENV)/installed
 	@$(VENV)/bin/fl-alloc compare --schemes all
 
+# Each core has a test process, so BLAS threads would only fight over them.
 test: $(TEST_VENV)/installed
-	$(TEST_VENV)/bin/pytest -n auto
+	OMP_NUM_THREADS=1 $(TEST_VENV)/bin/pytest -n auto
 
 # mypy and the layer check need the packages laid out as they are installed.
 lint: $(TEST_VENV)/installed

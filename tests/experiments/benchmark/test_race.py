@@ -1,6 +1,7 @@
 """The benchmark's bookkeeping. Nothing here depends on how long anything takes."""
 
 import math
+import threading
 
 import pytest
 
@@ -32,9 +33,15 @@ def test_failures_are_counted_apart_from_the_error(name, failed, error):
     assert (row.drops, row.failed, row.error) == (3, failed, pytest.approx(error))
 
 
-def test_a_contender_over_the_limit_drops_out():
-    rows = list(race.race(["alternating"], [10, 20, 30], 1, 0, limit_s=1e-9))
-    assert [(row.users, row.solve_s, row.note[:7]) for row in rows] == [(10, None, "stopped")]
+def test_a_contender_that_hangs_is_stopped_and_drops_out(monkeypatch):
+    def hang_from_20_devices(name, drops, chosen):
+        if drops.users >= 20:
+            threading.Event().wait()
+        return [Sample(k, 1e9, 0, 1e-6) for k in chosen], math.nan
+
+    monkeypatch.setattr(race, "take_turn", hang_from_20_devices)
+    rows = list(race.race(["alternating"], [10, 20, 30], 1, 0, limit_s=2))
+    assert [(row.users, row.note[:7]) for row in rows] == [(10, ""), (20, "stopped")]
 
 
 def test_the_command(cli, tmp_path):
