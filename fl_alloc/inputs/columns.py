@@ -40,8 +40,10 @@ _SYNONYMS = {
     "cycles_per_sample": r"(cpu)?cycles?(per.*|samples?)?|ck",
     "samples": r"(n|no|num|number)(of)?samples?|samples?(count|size|per.*)|data(set)?size|dk",
     "p_max": r"(max(imum)?)?(tx|transmit)?(power|pwr)(max|cap|limit)?(dbm?|m?w)?|(pmax|ptx).*",
-    "f_max": r"(max)?cpu(max)?(freq(uency)?|speed|clock)?(max)?([kmg]?hz)?|(fmax|maxfreq).*",
+    "f_max": r"(max)?cpu(max)?(freq(uency)?|speed|clock)?(max)?([kmg]?hz)?|(fmax|maxfreq).*"
+    r"|(max)?(clock|processor)(freq(uency)?|speed|rate|[kmg]hz)([kmg]?hz)?",
 }
+_MOST_MISSES = 12
 
 
 class Column(NamedTuple):
@@ -103,8 +105,7 @@ def match_columns(
             notes.append(f"{source}: column {quoted(header)} is read as milliwatts")
 
     unused = [header for header in free if header not in roles.values()]
-    for header in unused:
-        _refuse_near_miss(header, roles, source)
+    _refuse_near_misses(unused, roles, source)
     if "channel" not in roles:
         raise InputError(
             f"{source} has no column gain, gain_db, path_loss_db or distance_m; its headers are "
@@ -129,23 +130,46 @@ def _find(wanted: str, headers: Sequence[str], name: str, source: str) -> str:
     )
 
 
-def _refuse_near_miss(header: str, roles: Mapping[str, str], source: str) -> None:
-    """Stop at a header that resembles a quantity which would otherwise get a default."""
-    if normalised(header).endswith("_id"):
+def _refuse_near_misses(headers: Sequence[str], roles: Mapping[str, str], source: str) -> None:
+    """Stop at headers that resemble quantities which would otherwise get a default.
+
+    All are named at once, so that one edit mends the table.
+    """
+    misses = {
+        header: _names_for(quantity, header)
+        for header in headers
+        if (quantity := _resembled(header)) and _role(quantity) not in roles
+    }
+    if not misses:
         return
-    name = closest(header, NAMES, cutoff=0.75)
-    for quantity, pattern in _SYNONYMS.items():
-        if re.fullmatch(pattern, squashed(header)) or normalised(header).startswith(f"{quantity}_"):
-            name = name if name and NAMES[name][0] == quantity else quantity
-    if name is None or name == "id" or _role(NAMES[name][0]) in roles:
-        return
-    quantity = NAMES[name][0]
-    choices = [known for known, (q, unit) in NAMES.items() if q == quantity and unit]
-    choices = [quantity, *choices] if quantity == "gain" else choices or [quantity]
-    # A guess at the unit would be copied, and "dist" is as often in km as in m.
-    name = choices[0] if len(choices) == 1 else "NAME"
+    shown = list(misses.items())[:_MOST_MISSES]
+    likeness = "; ".join(f"{quoted(h)} looks like {' or '.join(names)}" for h, names in shown)
+    header, names = min(shown, key=lambda miss: len(miss[1]))
+    which, it = ("an unknown column", "it") if len(misses) == 1 else ("unknown columns", "each")
     raise InputError(
-        f"{source}: column {quoted(header)} is not a known one, but looks like "
-        f"{' or '.join(choices)}. Rename it, or under [columns] in a scenario file write "
-        f"{name} = {quoted(header)} to use it or ignore = [{quoted(header)}] to leave it out"
+        f"{source} has {which}: {likeness}. Rename {it}, or under [columns] in a scenario file "
+        f"write {names[0] if len(names) == 1 else 'NAME'} = {quoted(header)} to use a column or "
+        f"ignore = [{quoted(header)}] to leave it out"
     )
+
+
+def _resembled(header: str) -> str | None:
+    """The quantity that a header seems to mean."""
+    if normalised(header).endswith("_id"):
+        return None
+    for quantity, pattern in reversed(_SYNONYMS.items()):
+        if re.fullmatch(pattern, squashed(header)) or normalised(header).startswith(f"{quantity}_"):
+            return quantity
+    name = closest(header, NAMES, cutoff=0.75)
+    return None if name in (None, "id") else NAMES[str(name)][0]
+
+
+def _names_for(quantity: str, header: str) -> list[str]:
+    """The quantity's column names, or just the one whose unit the header states.
+
+    A guess at the unit would be copied, and "dist" is as often in km as in m.
+    """
+    if (stated := f"{quantity}_{normalised(header).rpartition('_')[2]}") in NAMES:
+        return [stated]
+    names = [name for name, (q, unit) in NAMES.items() if q == quantity and unit]
+    return [quantity, *names] if quantity == "gain" else names or [quantity]

@@ -30,6 +30,6 @@ def quoted(value: object) -> str:
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
-    shown = [name if name.isidentifier() and len(name) < 60 else quoted(name) for name in names]
+    shown = [name if re.fullmatch(r"[^\W\d][\w-]{0,58}", name) else quoted(name) for name in names]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more

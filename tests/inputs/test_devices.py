@@ -60,6 +60,8 @@ def test_a_doubtful_table_is_refused(load, table, cause):
         ("Tx power", "p_max_dbm"),
         ("fmax", "f_max_hz"),
         ("cpu_ghz", "f_max_ghz"),
+        ("clock speed", "f_max_hz or f_max_ghz"),
+        ("Processor MHz", "f_max_mhz"),
     ],
 )
 def test_a_near_miss_never_becomes_a_default(load, header, meant):
@@ -67,6 +69,16 @@ def test_a_near_miss_never_becomes_a_default(load, header, meant):
     with pytest.raises(InputError, match=f"'{header}'.*looks like .*{meant}"):
         load(table)
     assert load(table, f'[columns]\nignore = ["{header}"]').users == 1
+
+
+def test_all_near_misses_are_named_at_once_with_the_units_they_state(load):
+    with pytest.raises(InputError) as caught:
+        load("dist,Tx Power (dBm),CPU (GHz)\n100,20,1.5\n")
+    assert (
+        "'dist' looks like distance_m or distance_km; 'Tx Power (dBm)' looks like p_max_dbm; "
+        "'CPU (GHz)' looks like f_max_ghz. "
+    ) in str(caught.value)
+    assert "write p_max_dbm = 'Tx Power (dBm)'" in str(caught.value)
 
 
 def test_columns_maps_headers_and_settles_the_channel(load):
