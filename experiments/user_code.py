@@ -1,6 +1,5 @@
 """Loading a user's function from `file.py:function`, and saying how it failed."""
 
-import difflib
 import hashlib
 import inspect
 import sys
@@ -11,6 +10,7 @@ from types import ModuleType
 from typing import Any, cast
 
 from fl_alloc.errors import InputError
+from fl_alloc.inputs.spelling import suggestion
 
 
 def load_function(spec: str) -> Callable[..., Any]:
@@ -30,8 +30,7 @@ def load_function(spec: str) -> Callable[..., Any]:
         for key, value in vars(module).items()
         if inspect.isfunction(value) and value.__module__ == module.__name__
     ]
-    close = difflib.get_close_matches(name, own) or own
-    cure = f"did you mean {' or '.join(close)}?" if close else "define it there"
+    cure = suggestion(name, own) if own else "define it there"
     raise InputError(f"{file} has no function {name!r}; {cure}")
 
 

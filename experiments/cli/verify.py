@@ -121,6 +121,7 @@ def _test_candidates(
         if report.counterexample is not None and drops != 1:
             path = _unused(out, f"counterexample-{name}")
             replay = ["fl-alloc", "verify", str(path), "--candidate", spec, "--drops", "1"]
+            replay += ["--solvers", ",".join(solvers)] if solvers else []
             try:
                 report.save_counterexample(path)
                 remarks.append(f"Replay the worst: {shlex.join(replay)}")

@@ -1,7 +1,6 @@
 """A user's closed form for a subproblem, tested on seeded instances."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -14,7 +13,7 @@ from fl_alloc.experiments.user_code import load_function
 from fl_alloc.experiments.verification import steps
 from fl_alloc.experiments.verification.checks import Names, chosen
 from fl_alloc.experiments.verification.instances import instance_of, variations
-from fl_alloc.experiments.verification.verdicts import Row, Verification
+from fl_alloc.experiments.verification.verdicts import Row, Verification, severity
 from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.scenario import Scenario
 
@@ -57,9 +56,11 @@ def check_candidate(
     outcomes = list(Verification(rows).outcomes.values())
     wrong = [row for row in rows if row.verdict == "disagree"]
     if wrong:
-        worst = max(wrong, key=_severity)
-        count = f"{outcomes.count('disagree')} of {drops}"
-        message = f"{name} is wrong on {count} instances; at worst it {worst.message}"
+        worst = max(wrong, key=severity)
+        where = f"{outcomes.count('disagree')} of {drops} instances; at worst"
+        message = (
+            f"{name} is wrong on {where if drops > 1 else 'this instance:'} it {worst.message}"
+        )
         return CandidateReport(rows, name, scenarios[worst.drop], message)
     message = f"{name} agrees on {outcomes.count('agree')} of {drops} instances"
     if unanswered := [row for row in rows if outcomes[row.drop] == "no answer"]:
@@ -92,10 +93,3 @@ def _rows(
         for solver in solvers:
             row = steps.check_step(name, instance, closed, solver)
             yield replace(row, drop=drop, seed=scenario.seed)
-
-
-def _severity(row: Row) -> float:
-    if not math.isfinite(row.closed_form_residual):
-        return math.inf
-    excess = row.closed_form_value / row.solver_value - 1
-    return max(row.closed_form_residual, 0.0 if math.isnan(excess) else excess)

@@ -29,6 +29,7 @@ CONIC_TOLERANCE = 1e-5
 # An iterative method ends where its steps take it, and their small errors add up.
 ITERATIVE_TOLERANCE = 1e-3
 NO_ROOM = "the deadline is not above the least one, so the least deadlines are compared"
+HIDDEN = "the misprint changes nothing on this instance; try more devices, or --drops 20"
 _TOTAL = {"energy": "energy_j", "time": "completion_time_s"}
 
 Names = str | Iterable[str] | None
@@ -75,6 +76,8 @@ def run_checks(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> Iterator
             row = weigh(name, "", math.nan, Score(), Attempt(solver, status))
         else:
             row = bench.check(name, solver)
+        if name in AS_PRINTED and row.verdict == "agree":
+            row = replace(row, message=HIDDEN)
         yield replace(row, check=name, seed=scenario.seed)
 
 

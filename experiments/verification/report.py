@@ -7,7 +7,7 @@ from statistics import median
 
 from fl_alloc.experiments.display.tables import render_columns
 from fl_alloc.experiments.display.terminal import paragraph, printable
-from fl_alloc.experiments.verification.verdicts import Row, Verification
+from fl_alloc.experiments.verification.verdicts import Row, Verification, severity
 
 MOST_REMARKS = 12
 
@@ -81,13 +81,17 @@ def _remarks(verification: Verification, several: bool) -> list[str]:
     """Those that fail the verification come first."""
     outcomes = verification.outcomes
     lines: dict[tuple[int, str, str], str] = {}
+    # A solver that stops short understates the error, so the best point speaks for a check.
+    wrong = sorted((row for row in verification.rows if row.verdict == "disagree"), key=severity)
+    faults = {(row.drop, row.check): row.message for row in wrong}
     for row in sorted(verification.rows, key=lambda r: outcomes[r.drop, r.check] == "agree"):
         where = f"{row.check}, drop {row.drop} (seed {row.seed})" if several else row.check
         if row.verdict == "no answer":
             text = f"{where}: {row.solver} gave no usable answer: {row.message} ({row.status})"
             lines[row.drop, row.check, row.solver] = text
         elif row.verdict == "disagree":
-            lines.setdefault((row.drop, row.check, ""), f"{where}: the closed form {row.message}")
+            fault = faults[row.drop, row.check]
+            lines[row.drop, row.check, ""] = f"{where}: the closed form {fault}"
         elif row.message and not several:
             lines.setdefault((row.drop, row.check, ""), f"{where}: {row.message}")
     shown = list(lines.values())[:MOST_REMARKS]

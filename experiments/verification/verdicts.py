@@ -59,6 +59,14 @@ class Row:
     seed: int = 0
 
 
+def severity(row: Row) -> float:
+    """How wrong the closed form is: its residual, or its excess over the solver's point."""
+    if not math.isfinite(row.closed_form_residual):
+        return math.inf
+    excess = row.closed_form_value / row.solver_value - 1
+    return max(row.closed_form_residual, 0.0 if math.isnan(excess) else excess)
+
+
 def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Attempt) -> Row:
     """Set a solver's run against the closed form."""
     difference = attempt.value / closed.value - 1 if closed.value > 0 else math.nan

@@ -49,7 +49,8 @@ def test_a_users_mistake_is_a_failed_result(function, words):
         ("", "tmda", "Did you mean tdma"),
         ("", "mine.py", "file.py:function"),
         ("", "other.py:f", "no such file"),
-        ("def greedy(s): ...", "mine.py:gredy", "did you mean greedy"),
+        ("def greedy(s): ...", "mine.py:gredy", "did you mean 'greedy'"),
+        ("def one(s): ...\ndef two(s): ...", "mine.py:greedy", "choose from one, two"),
         ("\nimport nothing_like_it", "mine.py:f", r"ModuleNotFoundError.*mine.py, line 2"),
     ],
 )

@@ -44,6 +44,11 @@ def test_as_printed(cli):
     assert "Checks: 0 agree, 5 disagree" in run.stdout
 
 
+def test_a_misprint_that_does_not_show_is_not_left_looking_right(cli):
+    run = cli("verify", "--users", 1, "--as-printed", "--checks", "theorem-3-factor")
+    assert "theorem-3-factor: the misprint changes nothing on this instance" in run.stdout
+
+
 def test_a_candidate_and_its_counterexample(cli):
     candidate = ("--users", 5, "--drops", 3, "--candidate", "least_bandwidth=m.py:least_bandwidth")
     Path("m.py").write_text(EXAMPLE.read_text() + "print('noise')\n")
@@ -51,12 +56,14 @@ def test_a_candidate_and_its_counterexample(cli):
     assert not list(Path().glob("*.toml"))
 
     Path("m.py").write_text(EXAMPLE.read_text().replace("np.log(2)", "0.7"))
-    run = cli("verify", *candidate, "--out", "my runs")
+    run = cli("verify", *candidate, "--out", "my runs", "--solvers", "ecos")
     assert run.exit_code == 1
     command = run.stdout.partition("Replay the worst: fl-alloc ")[2].splitlines()[0]
     replay = cli(*shlex.split(command))
     assert replay.exit_code == 1
-    assert run.stdout.partition("at worst")[2].splitlines()[0] in replay.stdout
+    fault = run.stdout.partition("at worst")[2].splitlines()[0]
+    assert f"is wrong on this instance:{fault}" in replay.stdout
+    assert "CLARABEL" not in replay.stdout
     assert "-2.toml" in cli("verify", *candidate, "--out", "my runs").stdout
     assert "is not saved" in cli("verify", *candidate, "--out", "m.py").stdout
 

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from fl_alloc.experiments.verification.report import report_text
 from fl_alloc.experiments.verification.verdicts import Attempt, Score, Verification, weigh
 
 GOOD = Score(1.0, 0.0)
@@ -34,3 +35,9 @@ def test_one_answer_for_each_check_is_enough_and_one_disagreement_too_many():
     assert Verification((agree, wrong)).verdict == "disagree"
     assert Verification((agree, row(math.nan, check="b"))).verdict == "no answer"
     assert not Verification(()).passed
+
+
+@pytest.mark.parametrize("values", [(0.8, 0.5), (0.5, 0.8)])
+def test_the_best_solver_states_the_error(values):
+    text = report_text(Verification(tuple(map(row, values))))
+    assert "a: the closed form is 100% above a feasible point" in text
