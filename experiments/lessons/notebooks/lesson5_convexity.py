@@ -27,8 +27,8 @@ def _():
     ## The derivation
 
     Let $z = e^u$. A product of powers becomes the exponential of a linear function of $u$, and the
-    logarithm of a sum of those is convex. Energy, deadline and band are such sums in the rounds
-    $n = 1/(1-\eta)$ and in $t, b, f, p$, but for two terms. Both are series with positive
+    logarithm of a sum of those is convex. Energy, deadline and band are such sums in
+    $n = 1/(1-\eta)$ and $t, b, f, p$, but for two terms. Both are series with positive
     coefficients:
 
     $$\ln\frac{1}{\eta} = \sum_{j \ge 1} \frac{n^{-j}}{j}, \qquad
@@ -182,7 +182,8 @@ def _():
     Run SciPy's Nelder-Mead over $\ln t_k$ and $\ln n$, from
     `paper.minimize_completion_time(scenario)`, and return the allocation. `paper.cpu_frequency`
     and `paper.bandwidth_and_power` give the rest, and raise `fl_alloc.SolverError` where nothing
-    is feasible. The check has three devices.
+    is feasible. That start lies on the edge of the feasible set, where the simplex can collapse, so
+    lengthen its uploads by a tenth. The check has three devices.
     """)
 
 
