@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_SLICES = 12
 _MOST_CURVES = 6
+_LETTERS_ACROSS = 36
 # One scheme's curves keep its colour and marker, and differ in these.
 _VARIANTS: tuple[dict[str, Any], ...] = (
     {"fillstyle": "none"},
@@ -93,7 +94,7 @@ def panel_of(results: StudyResults, plot: Plot, slices: Sequence[Fixed]) -> Pane
     estimates = (estimate(row[common & keep]) for row, keep in zip(values, kept, strict=True))
     curves = []
     for scheme, (variant, (fixed, quantity)) in kinds:
-        parts = [_describe(design, fixed)] * (len(slices) > 1)
+        parts = [design.describe(fixed)] * (len(slices) > 1)
         parts += [QUANTITIES[quantity].label.lower()] * (len(plot.quantities) > 1)
         points = list(itertools.islice(estimates, len(along)))
         curves.append(Curve(scheme, ", ".join(parts), variant, points))
@@ -113,7 +114,7 @@ def draw(results: StudyResults, sheet: Sheet) -> tuple["Figure", str]:
     """The figure, and its notes in words."""
     design = results.manifest.design
     panels = [panel_of(results, plot, sheet.slices) for plot in sheet.panels]
-    heading = _describe(design, sheet.slices[0]) if len(sheet.slices) == 1 else ""
+    heading = design.describe(sheet.slices[0]) if len(sheet.slices) == 1 else ""
     height = 0.5 + 1.9 * len(panels)
     figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
     for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
@@ -181,16 +182,26 @@ def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> None:
         axes.vlines(axis.shown, low, high, color=style["color"], linewidth=0.6)
         axes.plot(axis.shown, mean, **style)
         means += list(mean[~np.isnan(mean)])
-    if min(axis.shown) > 0 and max(axis.shown) >= 30 * min(axis.shown) and "dB" not in axis.unit:
-        axes.set_xscale("log")
-    elif len(axis.shown) <= 8 and np.allclose(np.diff(axis.shown, 2), 0):
-        axes.set_xticks(axis.shown)
+    _mark_values(axes, axis)
     if plot.quantities == ("feasible",):
         axes.set_ylim(-3, 103)
     elif means and max(means) >= 20 * min(means) > 0:
         use_log_scale(axes, means)
     axes.set_ylabel(_title(plot))
     axes.grid()
+
+
+def _mark_values(axes: Any, axis: Axis) -> None:
+    """The ticks are the swept values, where their labels have room."""
+    places = np.sort(axis.shown)
+    if places[0] > 0 and places[-1] >= 30 * places[0] and "dB" not in axis.unit:
+        axes.set_xscale("log")
+        places = np.log(places)
+    labels = [f"{x:g}".replace("-", "\N{MINUS SIGN}") for x in axis.shown]
+    room = max(4, *map(len, labels)) / _LETTERS_ACROSS * np.ptp(places)
+    if len(set(labels)) == len(labels) and np.all(np.diff(places) >= room):
+        axes.set_xticks(axis.shown, labels)
+        axes.set_xticks([], minor=True)
 
 
 def _dots(axes: Any, plot: Plot, panel: Panel) -> None:
@@ -214,7 +225,3 @@ def _title(plot: Plot) -> str:
     if len(plot.quantities) > 1:
         first = first._replace(label={"J": "Energy", "s": "Time"}.get(first.unit, "Value"))
     return first.title
-
-
-def _describe(design: Design, fixed: Fixed) -> str:
-    return ", ".join(f"{axis.key} = {axis.text(fixed[axis.key])}" for axis in design.axes[1:])

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -75,6 +75,11 @@ class Design(Record):
         order = [given.index(key) for key in self.keys]
         grid = itertools.product(*(axis.values for axis in self.axes))
         return [tuple(values[k] for k in order) for values in grid]
+
+    def describe(self, values: Mapping[str, float]) -> str:
+        """Those of the varied parameters that `values` has, as in "p_max = 10 dBm, users = 5"."""
+        known = (axis for axis in self.axes if axis.key in values)
+        return ", ".join(f"{axis.key} = {axis.text(values[axis.key])}" for axis in known)
 
     @property
     def rows(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike
+from typing import Any
 
 from fl_alloc.experiments.display.tables import render_columns
 from fl_alloc.experiments.studies import figures, files
@@ -16,7 +17,7 @@ from fl_alloc.experiments.studies.page import (
 )
 from fl_alloc.experiments.studies.results import StudyResults, open_study
 from fl_alloc.experiments.studies.summary_tables import caption, failure_lines, summary_text
-from fl_alloc.inputs.parameters import PARAMETERS
+from fl_alloc.inputs.parameters import CELL_KEYS, LEARNING_KEYS, PARAMETERS
 
 
 def write_report(folder: str | PathLike[str]) -> StudyResults:
@@ -67,10 +68,27 @@ def versions_section(versions: Sequence[dict[str, str]]) -> Section:
 
 def _settings_table(manifest: Manifest) -> str:
     shown = {"objective": str(manifest.objective)}
+    unused = _unused(manifest.settings)
     for key, value in flattened(manifest.settings).items():
-        if value is not None:
+        if isinstance(value, list):
+            shown[key] = ", ".join(value)
+        elif value is not None and key not in unused:
             measured = key in PARAMETERS and not PARAMETERS[key].whole
             shown[key] = PARAMETERS[key].text(value) if measured else str(value)
     for axis in manifest.design.axes:
         shown[axis.key] = "varied: " + ", ".join(map(axis.text, axis.values))
     return render_columns([("setting", list(shown)), ("value", list(shown.values()))], "html")
+
+
+def _unused(settings: dict[str, Any]) -> set[str]:
+    """Stored defaults that played no part, and that a reader would take for the study's own."""
+    columns = settings["devices"]["columns"] if settings["devices"] else []
+    cycles = {"cycles_min", "cycles_max"}
+    unused = set(CELL_KEYS) - cycles if "gain" in columns else set()
+    if "distance" in columns:
+        unused.add("cell_side")
+    if settings["cycles_per_sample"] or "cycles_per_sample" in columns:
+        unused |= cycles
+    if settings["a"] and settings["v"]:
+        unused.update(LEARNING_KEYS)
+    return unused

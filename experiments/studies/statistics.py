@@ -76,5 +76,7 @@ def _around(value: float, sample: Floats) -> Estimate:
     count = len(sample)
     half = math.nan
     if count > 1:
-        half = float(stdtrit(count - 1, 0.975) * sample.std(ddof=1) / math.sqrt(count))
+        # Shifted, so that equal values have no spread at all, rather than their mean's rounding.
+        spread = (sample - sample[0]).std(ddof=1)
+        half = float(stdtrit(count - 1, 0.975) * spread / math.sqrt(count))
     return Estimate(value, value - half, value + half, count)

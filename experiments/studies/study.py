@@ -70,18 +70,34 @@ def plan_study(study: Study) -> Plan:
         plots=(),
     )
     users: dict[Point, int] = {}
-    notes: list[str] = []
+    remarks: dict[Point, Sequence[str]] = {}
     for point in design.points():
         settings = study.settings.updated(**dict(zip(design.keys, point, strict=True)))
         scenario = settings.drop(0, settings.value("seed"))
         check_problem(scenario, study.objective)
         users[point] = scenario.users
-        notes = notes or list(scenario.notes)
+        remarks[point] = scenario.notes
+    notes = _notes(design, remarks)
+    for key in sorted(study.settings.given.intersection(design.keys)):
+        notes.append(f"{key} is varied, so the one value set for it is not used")
     if study.objective == "time" and "deadline" in design.keys:
         notes.append("the deadline plays no part in the least time, so varying it changes nothing")
     plots = [_plot(entry, study.objective, drops) for entry in study.plots]
     design = design.model_copy(update={"plots": tuple(plots or _usual_plots(study, design))})
     return Plan(design, schemes, users, tuple(notes))
+
+
+def _notes(design: Design, remarks: Mapping[Point, Sequence[str]]) -> list[str]:
+    """Each kind of remark once. One that is not true of every point says where it is."""
+    kinds: dict[str, str] = {}
+    for point, lines in remarks.items():
+        for line in lines:
+            if (kind := re.sub(r"\d[\d,.e+-]*", "", line)) in kinds:
+                continue
+            place = design.describe(dict(zip(design.keys, point, strict=True)))
+            everywhere = all(line in others for others in remarks.values())
+            kinds[kind] = line if everywhere else f"at {place}: {line}"
+    return list(kinds.values())
 
 
 def _axes(vary: Mapping[str, Any]) -> tuple[Axis, ...]:

@@ -8,7 +8,7 @@ from PIL import Image
 import fl_alloc
 from fl_alloc.experiments import Study, run_study, write_report
 from fl_alloc.experiments.display.style import line_style
-from fl_alloc.experiments.studies import figures, solving
+from fl_alloc.experiments.studies import figures, report, solving
 from fl_alloc.experiments.studies.summary_tables import summary_text
 from fl_alloc.inputs import load_settings
 
@@ -112,3 +112,28 @@ def test_nothing_feasible_still_gives_a_report_and_old_figures_go(run):
     assert "No drop was solved" in (results.folder / "report.html").read_text()
     run(objective="time", overwrite=True)
     assert not list(results.folder.glob("energy.*"))
+
+
+@pytest.mark.parametrize(
+    ("values", "marked"), [([5, 10, 20], True), ([1, 10, 40], True), ([2, 3, 30], False)]
+)
+def test_the_ticks_are_the_swept_values_where_they_fit(run, values, marked):
+    axes = first_figure(run(vary={"users": values}, drops=1)).axes[0]
+    assert ([x.get_text() for x in axes.get_xticklabels()] == list(map(str, values))) is marked
+
+
+def test_notes_and_settings_say_only_what_is_true_of_the_study(run, tmp_path):
+    table = tmp_path / "cell.csv"
+    table.write_text("path_loss_db\n90\n95\n100\n105\n110\n")
+    fixed = {"devices": table, "a": 160, "v": 4}
+    results = run(vary={"users": [2, 3], "p_max": "1W,9W"}, drops=1, fixed=fixed)
+    assert [line.replace(str(table), "it")[:60] for line in results.manifest.notes] == [
+        "at users = 2, p_max = 1 W: it lacks columns that your settin",
+        "it lacks columns that defaults fill: cycles_per_sample = 200",
+        "at users = 2, p_max = 1 W: a seeded sample of 2 of the 5 dev",
+        "at users = 2, p_max = 9 W: p_max reaches 9 W, which is high ",
+        "users is varied, so the one value set for it is not used",
+    ]
+    idle = ("path_loss_slope", "cycles_min", "gamma")
+    assert not any(key in report._settings_table(results.manifest) for key in idle)
+    assert all(key in report._settings_table(run("plain", drops=1).manifest) for key in idle)

@@ -45,3 +45,8 @@ def test_a_rarely_feasible_point_is_left_out_rather_than_starving_the_rest():
     kept, common = statistics.common_drops(values)
     assert kept.tolist() == [False, True, True]
     assert np.flatnonzero(common).tolist() == list(range(3, 10))
+
+
+def test_equal_drops_have_no_spread():
+    _, low, high, _ = statistics.mean(np.full(3, 0.1))
+    assert low == high
