@@ -2,9 +2,11 @@ import io
 import shutil
 from contextlib import redirect_stdout
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from fl_alloc.experiments import open_study
@@ -28,6 +30,8 @@ accuracies = [0.1, 0.01]
 batch_shares = [0.5]
 """
 FIGURES = "1-loss 2-rounds 3-time 4-batch 5-time-parts 6-energy 7-energy-parts 8-deadline"
+# The rows of two drops with TRAINING. Never write them again: they stand for those that users hold.
+FORMAT_1 = Path(__file__).with_name("format-1")
 
 
 def command(folder):
@@ -150,6 +154,27 @@ def test_report_remakes_the_claims_and_a_second_run_solves_nothing(cli, folder, 
     assert cli(*command(copy), "--format", "csv").stdout == claims
     assert "another seed" in cli(*command(copy), "--seed", 1).stderr
     assert "another kind of study" in cli("sweep", "--out", copy).stderr
+
+
+def test_format_1_is_reported(cli, tmp_path, monkeypatch):
+    # The figures are built, but not rendered: that takes seconds and reads nothing stored.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    old = shutil.copytree(FORMAT_1, tmp_path / "old")
+    claims = pd.DataFrame(cli("report", old, "--format", "json").json())
+    ours = claims.groupby("paper")["ours"].first()
+    assert ours["Theorem 1 bounds the rounds"] == "25 rounds against 121 at accuracy 0.01"
+    assert ours["Up to 27.3% less time than tdma"] == "56.3 ± 44.0% at 6 dBm"
+    assert set(FIGURES.split()) <= {path.stem for path in (old / "figures").iterdir()}
+
+
+@pytest.mark.parametrize("part", [".", "studies/time-batch"])
+def test_a_newer_format_asks_for_an_upgrade(cli, tmp_path, part):
+    path = shutil.copytree(FORMAT_1, tmp_path / "new") / part / "results.parquet"
+    table = pq.read_table(path)
+    header = table.schema.metadata[b"fl_alloc"].replace(b'"format": 1', b'"format": 2')
+    pq.write_table(table.replace_schema_metadata({b"fl_alloc": header}), path)
+    refused = cli("report", "new")
+    assert (refused.exit_code, "upgrade fl-alloc" in refused.stderr) == (2, True)
 
 
 def test_a_copied_definition_gives_the_same_rows(cli, folder):
