@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,7 @@ from fl_alloc.experiments.display import calibration as display
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.terminal import printable
 from fl_alloc.inputs.saving import save_scenario
+from fl_alloc.scenario import DEVICE_FIELDS
 
 # The share of the checks that must reach eps0 within the deadline.
 PASSING_SHARE = 0.9
@@ -53,7 +55,7 @@ def calibrate(
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="The scenario; its devices go in a CSV beside it.")
     ] = Path("calibrated.toml"),
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace both files.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier fit.")] = False,
     format: FormatOption = Format.table,
 ) -> None:
     """Fit a and v to short pilot runs, and write them as a scenario.
@@ -62,9 +64,11 @@ def calibrate(
     90% of them, and with 3 if the fitted a and v cannot meet the deadline.
     """
     out = out.expanduser()
-    _check_out(out, overwrite, task.data)
+    _check_out(out, overwrite)
     for line in task.scenario.notes:
         note(line)
+    if replaced := sorted(task.given & {"a", "v"}):
+        note(f"not used, as the fit starts from the data's bounds: {', '.join(replaced)}")
     with prints_to_stderr():
         calibration = fitting.calibrate(
             task.scenario,
@@ -97,15 +101,23 @@ def calibrate(
         raise typer.Exit(FAILED)
 
 
-def _check_out(out: Path, overwrite: bool, data: Path | None) -> None:
+def _check_out(out: Path, overwrite: bool) -> None:
     """Refuse before the pilots run, not after."""
     if out.suffix.lower() != ".toml":
         raise InputError(f"--out is {out}; give a name that ends in .toml")
-    for path in (out, out.with_suffix(".csv")):
-        if data is not None and path.exists() and path.samefile(data.expanduser()):
-            raise InputError(f"--out {out} would replace your data, {path}; choose another name")
+    table = out.with_suffix(".csv")
+    if table.is_file() and not _is_saved_table(table):
+        # The user named only the scenario, so --overwrite is no consent to lose their own table.
+        raise InputError(f"--out {out} would replace your data, {table}; choose another name")
+    for path in (out, table):
         if path.exists() and not overwrite:
             raise InputError(f"{path} already exists; use --overwrite, or another --out")
+
+
+def _is_saved_table(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.readline(1000).strip() == ",".join(["id", *DEVICE_FIELDS]).encode()
+    return False
 
 
 def _save(

@@ -38,7 +38,6 @@ class Task(NamedTuple):
     federation: Federation
     method: Method
     given: frozenset[str]
-    data: Path | None
     flags: tuple[str, ...]
 
 
@@ -102,16 +101,22 @@ def _task(
         ridge=ridge,
         seed=cell.seed,
     )
-    a, v = method.bounds(federation)
-    found = {"a": a, "v": v, "model_size": float(federation.model_size_bit)}
+    found = {"model_size": float(federation.model_size_bit)}
+    if not given >= {"a", "v"}:
+        found["a"], found["v"] = method.bounds(federation)
     if not has_samples:
         found["samples"] = int(federation.samples[0])
     scenario = settings.updated(**{k: x for k, x in found.items() if k not in given}).scenario()
     notes = [line for line in scenario.notes if " is set directly " not in line]
     if unused := sorted(given & {"L", "gamma"}):
         notes.append(f"not used, as L and gamma are computed from the data: {', '.join(unused)}")
+    if scenario.model_size_bit != federation.model_size_bit:
+        notes.append(
+            f"an upload is charged as the {scenario.model_size_bit:,.0f} bit that model_size sets; "
+            f"this data's gradient and update take {federation.model_size_bit:,.0f} bit"
+        )
     scenario = scenario.replace(notes=[*notes, *dataset.notes])
-    return Task(scenario, federation, method, given, data, ())
+    return Task(scenario, federation, method, given, ())
 
 
 def with_task(command: Callable[..., None]) -> Callable[..., None]:

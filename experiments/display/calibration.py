@@ -66,7 +66,7 @@ def calibration_text(calibration: Calibration, record: Mapping[str, Any]) -> str
         calibration.federation,
         calibration.method,
         pilots=pilots,
-        margin=f"at least {100 * calibration.margin:g}% more rounds, and as many more local steps",
+        margin=f"at least {100 * calibration.margin:g}% more rounds and local steps than forecast",
     )
     columns: dict[str, list[float | None]] = {}
     for name, result, part in (("bounds", bounds, record["bounds"]), ("fitted", plan, record)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from fl_alloc.errors import InputError
+from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.learning import LearningConstants
 from fl_alloc.training.federation import Federation
 
@@ -51,7 +52,16 @@ class Method:
     def bounds(self, federation: Federation) -> tuple[float, float]:
         """The a and v to plan on. A step size that the theory excludes counts as its default."""
         constants = self.covered(federation).constants(federation)
-        return constants.a, constants.v
+        try:
+            return PARAMETERS["a"].parse(constants.a), PARAMETERS["v"].parse(constants.v)
+        except InputError:
+            raise InputError(
+                f"the bounds on {federation.dataset.name} are beyond any plan: a = "
+                f"{constants.a:.3g} and v = {constants.v:.3g}, from L/gamma = "
+                f"{federation.L / federation.gamma:.3g}, xi = {constants.xi:.3g} and delta = "
+                f"{constants.delta:.3g}; scale the features, raise --ridge, or leave xi and delta "
+                "at their defaults"
+            ) from None
 
     def covered(self, federation: Federation) -> "Method":
         """A copy with xi at most gamma/L, and 1/L for a delta that is not below 2/L."""

@@ -18,6 +18,10 @@ from fl_alloc.training.dataset import LARGEST_VALUE, Dataset, make_dataset
 _MISSING = {"", "-", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
 
 
+class _TextColumnError(InputError):
+    """A column holds words where numbers are needed."""
+
+
 def read_samples(
     path: Path, target: str | None, ignore: Sequence[str], log_target: bool, scale: bool
 ) -> Dataset:
@@ -35,7 +39,10 @@ def read_samples(
     labels, classes = _target(table, goal)
     features = np.empty((len(table), len(kept)))
     for k, header in enumerate(kept):
-        features[:, k] = _numbers(table, header, "leave it out with --ignore, or encode it")
+        try:
+            features[:, k] = _numbers(table, header, "leave it out with --ignore, or encode it")
+        except _TextColumnError as error:
+            raise InputError(f"{error}{_more_text(table, kept[k + 1 :])}") from None
         if len(table) > 9 and np.all(np.diff(features[:, k]) == 1):
             table.notes.append(
                 f"column {quoted(header)} counts the rows, yet is a feature; --ignore leaves it out"
@@ -76,16 +83,27 @@ def _numbers(table: Table, header: str, cure_for_text: str) -> Floats:
     try:
         values = table.numbers(header)
     except InputError:
-        cells = [cell for cell in table.text(header) if cell.casefold() not in _MISSING]
+        cells = _filled(table, header)
         place = f"{table.source}: column {quoted(header)}"
         if not cells:
             raise InputError(f"{place} has no values; fill it in, or use --ignore") from None
         if _is_text(cells):
-            example = quoted(cells[0])
-            raise InputError(f"{place} holds text, such as {example}; {cure_for_text}") from None
+            problem = f"{place} holds text, such as {quoted(cells[0])}"
+            raise _TextColumnError(f"{problem}; {cure_for_text}") from None
         raise
     table.refuse(header, np.abs(values) >= LARGEST_VALUE, "that is too large; rescale the column")
     return values
+
+
+def _more_text(table: Table, headers: Sequence[str]) -> str:
+    """Name the other text columns too, so that one more run is enough."""
+    names = [quoted(x) for x in headers if (cells := _filled(table, x)) and _is_text(cells)]
+    rest = f" and {len(names) - 10:,} more" * (len(names) > 10)
+    return f". There is also text in {', '.join(names[:10])}{rest}" if names else ""
+
+
+def _filled(table: Table, header: str) -> list[str]:
+    return [cell for cell in table.text(header) if cell.casefold() not in _MISSING]
 
 
 def _refuse_summary(table: Table, header: str, columns: Sequence[Floats]) -> None:

@@ -132,6 +132,7 @@ def with_row(row):
     ("frame", "options", "message"),
     [
         (FRAME.assign(area="big"), {}, "column 'area' holds text, such as 'big'.*--ignore"),
+        (FRAME.assign(area="big", x="a", y="b"), {"target": "price"}, "also text in 'x', 'y'$"),
         (FRAME.assign(price=list("abcd") * 5), {}, "numbers or two classes"),
         (FRAME.assign(price=["a", "b", "a", "NA"] * 5), {}, "row 5.*give its class"),
         (FRAME.assign(area=""), {}, "column 'area' has no values"),

@@ -1,8 +1,11 @@
 import shlex
+from pathlib import Path
 
 import pytest
 
 QUICK = ("calibrate", "--users", 8, "--checks", 2)
+# Never write it again: it stands for the calibrations that users hold.
+FORMAT_1 = Path(__file__).with_name("format-1") / "calibrated.toml"
 
 
 def test_the_written_scenario_trains_on_the_same_plan(cli):
@@ -12,6 +15,23 @@ def test_the_written_scenario_trains_on_the_same_plan(cli):
     for key in ("data", "learning", "planned", "scheme"):
         assert trained[key] == fitted[key]
     assert trained["on_time"]
+
+
+def test_a_scenario_calibrated_in_format_1_gives_the_same_plan(cli):
+    run = cli("train", FORMAT_1, "--format", "json")
+    found = run.json()
+    assert (found["data"]["samples"], found["learning"]["xi"]) == ([449] * 4, 0.3)
+    assert found["planned"]["energy_j"] == pytest.approx(5.9718326e-05, rel=1e-6)
+    assert found["on_time"]
+    assert "model_size" not in run.stderr
+
+
+def test_an_earlier_fit_is_replaced_only_when_asked(cli):
+    assert cli(*QUICK, "--checks", 0).exit_code == 0
+    again = ("calibrate", "calibrated.toml", "--checks", 0)
+    assert "use --overwrite" in cli(*again).stderr
+    replaced = cli(*again, "--overwrite")
+    assert (replaced.exit_code, "data's bounds: a, v" in replaced.stderr) == (0, True)
 
 
 def test_the_report_states_margin_and_saving(cli):
@@ -35,7 +55,8 @@ def test_a_plan_that_fails_its_checks_exits_with_1(cli):
 @pytest.mark.parametrize(
     ("flags", "code", "message"),
     [
-        (("--out", "own.toml"), 2, "use --overwrite"),
+        (("--out", "own.toml"), 2, "would replace your data"),
+        (("--out", "own.toml", "--overwrite"), 2, "would replace your data"),
         (("--out", "own.toml", "--overwrite", "--data", "own.csv"), 2, "would replace your data"),
         (("--out", "own.json"), 2, "ends in .toml"),
         (("--deadline", "1ms"), 3, "least feasible deadline"),

@@ -35,6 +35,7 @@ def test_what_the_user_sets_is_kept(cli, tmp_path):
     assert found["actual"]["local_steps"] == 3
     assert found["actual"]["accuracy"] <= 1e-6
     assert "Theorem 1 does not hold" in run.stderr
+    assert "gradient and update take 3,904 bit" in run.stderr
 
 
 @pytest.mark.parametrize("scheme", ["alternating", "eb-fdma", "tdma", "random", "mine.py:plan"])
@@ -79,6 +80,7 @@ def test_only_the_default_deadline_gives_way(cli):
         (("--xi", 30), 1, "training diverges"),
         (("--delta", 20), 1, "lower delta"),
         (("--max-rounds", 1), 1, "raise --max-rounds"),
+        (("--ridge", 1e-6), 2, "beyond any plan"),
         (("--samples", 500), 2, "too few rows"),
         (("--scheme", "alternating", "--whole"), 2, "whole counts"),
         (("--plot", "loss.doc"), 2, "figure format"),
