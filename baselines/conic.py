@@ -1,7 +1,12 @@
 """The whole problem as one conic program on a generic solver: the check on `optimal`."""
 
 from fl_alloc.allocation import Allocation, Objective
-from fl_alloc.baselines.formulations.restrictions import even_point, feasible_point, restriction_of
+from fl_alloc.baselines.formulations.restrictions import (
+    Restriction,
+    even_point,
+    feasible_point,
+    restriction_of,
+)
 from fl_alloc.baselines.formulations.runs import Run, first_converged, repaired_run
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
 from fl_alloc.baselines.formulations.whole_problem import solve_program
@@ -10,6 +15,10 @@ from fl_alloc.result import check_problem
 from fl_alloc.scenario import Scenario
 
 __all__ = ["conic", "run_conic"]
+
+# Just above the least deadline, Clarabel crawls on hundreds of devices unless the objective is
+# heavier. No one weight suits every instance, and they do not help ECOS, so they are later tries.
+WEIGHTS = (100.0, 1000.0)
 
 
 def conic(scenario: Scenario, objective: Objective = "energy") -> Allocation:
@@ -37,7 +46,7 @@ def run_conic(
         s = scenario.replace(deadline_s=scenario.deadline_s * (1 + 1e-10))
         at = feasible_point(s, rule)
     if at is not None:
-        return repaired_run(s, objective, rule, solve_program(s, objective, rule, at, solver), at)
+        return _run_from(s, objective, rule, at, solver)
     fastest = run_conic(s, "time", solver=solver, scheme=scheme)
     if fastest.allocation is None or not fastest.converged:
         return fastest._replace(allocation=None, value=float("nan"))
@@ -47,3 +56,18 @@ def run_conic(
         eta_is_fixed=rule.eta is not None,
         band_is_fixed=rule.fixed_bands and rule.access == "fdma",
     )
+
+
+def _run_from(
+    s: Scenario, objective: Objective, rule: Restriction, at: Allocation, solver: str
+) -> Run:
+    """The first run that converges, or else the unweighted one, with the time of all."""
+    answer = solve_program(s, objective, rule, at, solver)
+    first = repaired_run(s, objective, rule, answer, at)
+    if first.converged or objective == "time" or answer.solver != "CLARABEL":
+        return first
+    for weight in WEIGHTS:
+        answer = solve_program(s, objective, rule, at, solver, weight).after(answer)
+        if (run := repaired_run(s, objective, rule, answer, at)).converged:
+            return run._replace(status=f"{first.status}, then {run.status} when rescaled")
+    return first._replace(build_s=answer.build_s, solve_s=answer.solve_s)

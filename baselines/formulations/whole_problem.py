@@ -1,6 +1,7 @@
 """The whole problem as one conic program: it is convex in the logarithms of its variables."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -91,12 +92,18 @@ def whole_program(
 
 
 def solve_program(
-    s: Scenario, objective: Objective, rule: Restriction, at: Allocation, solver: str
+    s: Scenario,
+    objective: Objective,
+    rule: Restriction,
+    at: Allocation,
+    solver: str,
+    weight: float = 1.0,
 ) -> Answer[Allocation]:
-    """The solver's allocation as it comes, before any repair."""
+    """The solver's allocation as it comes, before any repair. `weight` scales the objective."""
 
     def build() -> cp.Problem:
-        return whole_program(s, objective, rule, at, choose_nodes(s, objective, rule, at))
+        program = whole_program(s, objective, rule, at, choose_nodes(s, objective, rule, at))
+        return program if weight == 1 else weight * program
 
     def allocation(x: dict[str, Floats]) -> Allocation:
         t, b, f, p = at._variables * np.exp([x[name] for name in "tbfp"])
@@ -107,4 +114,6 @@ def solve_program(
 
     cost = evaluate(s, at)
     unit = cost.energy_j if objective == "energy" else cost.completion_time_s
-    return solve(build, s.users, solver).map(allocation, lambda value: unit * np.exp(value))
+    answer = solve(build, s.users, solver)
+    answer = replace(answer, gap=answer.gap / weight)
+    return answer.map(allocation, lambda value: unit * np.exp(value / weight))

@@ -40,6 +40,14 @@ def test_extreme_deadlines_and_accuracies(changes, slack):
     assert solve(s, "sca").value == pytest.approx(solve(s).value, rel=1e-3)
 
 
+def test_hundreds_of_devices_just_above_the_least_deadline():
+    s = load_scenario(users=200, seed=1)
+    s = s.replace(deadline_s=solve(s, objective="time").value * 1.0001)
+    run = run_conic(s)
+    assert run.converged
+    assert run.value == pytest.approx(solve(s).value, rel=1e-5)
+
+
 @pytest.mark.parametrize("scheme", RESTRICTIONS)
 def test_repair_makes_a_near_miss_feasible_at_little_cost(scheme):
     s, rule = load_scenario(users=8), RESTRICTIONS[scheme]
