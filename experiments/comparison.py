@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fl_alloc.allocation import Objective
-from fl_alloc.experiments.schemes import SchemeSpec, resolve_all, solve
+from fl_alloc.experiments.schemes import SCHEMES, SchemeSpec, resolve_all, solve
 from fl_alloc.optimal import minimize_energy, minimize_time
 from fl_alloc.result import Result, check_problem
 from fl_alloc.scenario import Scenario
@@ -57,7 +57,12 @@ def run_comparison(
 ) -> Comparison:
     """Like `compare`, but keeping the whole results."""
     check_problem(scenario, objective)
-    results = [solve(scenario, scheme, objective) for scheme in resolve_all(schemes)]
+    named = resolve_all(schemes)
+    if any(scheme.builtin and SCHEMES[scheme.name].generic for scheme in named):
+        from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
+
+        check_size(scenario.users, DEFAULT_SOLVER)  # before the others run for nothing
+    results = [solve(scenario, scheme, objective) for scheme in named]
     optimum = next((result for result in results if result.scheme == "optimal"), None)
     minimize = minimize_energy if objective == "energy" else minimize_time
     return Comparison(results, optimum or minimize(scenario))

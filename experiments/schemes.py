@@ -24,11 +24,13 @@ class Entry(NamedTuple):
     """Where a scheme lives, as module:function below `fl_alloc`; it is imported when used.
 
     `restricted` says that it solves a narrower problem, and so has a least deadline of its own.
+    `generic` says that it runs a generic solver, which takes only so many devices.
     """
 
     location: str
     summary: str
     restricted: bool = False
+    generic: bool = False
 
 
 SCHEMES = {
@@ -39,8 +41,8 @@ SCHEMES = {
     "tdma": Entry("baselines.tdma:tdma", "uploads in turn", True),
     "random": Entry("baselines.random_selection:random_selection", "some devices a round", True),
     "exh-fdma": Entry("baselines.multistart:multistart", "Algorithm 3 from 1,000 starts"),
-    "sca": Entry("baselines.sca:sca", "successive convex approximation"),
-    "conic": Entry("baselines.conic:conic", "one conic program"),
+    "sca": Entry("baselines.sca:sca", "successive convex approximation", generic=True),
+    "conic": Entry("baselines.conic:conic", "one conic program", generic=True),
 }
 DEFAULT_SCHEMES = ("optimal", "alternating", "eb-fdma", "fe-fdma", "tdma", "random")
 

@@ -76,3 +76,11 @@ def test_a_misspelt_scheme_is_found_before_any_runs():
 def test_bad_arguments(arguments):
     with pytest.raises(fl_alloc.InputError):
         compare(*arguments)
+
+
+@pytest.mark.parametrize("generic", ["sca", "conic"])
+def test_too_many_devices_are_refused_before_any_scheme_runs(generic):
+    ran = []
+    with pytest.raises(fl_alloc.InputError, match="2,001 devices are too many"):
+        compare(fl_alloc.load_scenario(users=2001), [lambda s: ran.append(s), generic])
+    assert not ran
