@@ -71,7 +71,9 @@ def test_planted_faults_are_caught_and_replayed(step, function, message, small, 
     assert message in report.message
     saved = load_scenario(report.save_counterexample(tmp_path / "worst.toml"))
     replay = check_candidate(step, function, saved, drops=1, solvers="clarabel")
-    assert replay.message.partition(";")[2] == report.message.partition(";")[2]
+    assert (
+        replay.message == f"{step} is wrong on this instance:{report.message.split('at worst')[1]}"
+    )
 
 
 def test_a_hard_coded_constant_needs_the_variations(small):
