@@ -13,6 +13,7 @@ from pathlib import Path
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.devices import FORMULA
 from fl_alloc.inputs.parameters import ARGUMENTS, PARAMETERS
+from fl_alloc.inputs.scenario_files import FORMAT
 from fl_alloc.scenario import DEVICE_FIELDS, Scenario
 
 
@@ -24,7 +25,8 @@ def save_scenario(
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path} must end in .toml; the device table is written beside it")
     table = path.with_suffix(".csv")
-    lines = {"devices": json.dumps(table.name, ensure_ascii=False), "seed": str(scenario.seed)}
+    devices = json.dumps(table.name, ensure_ascii=False)
+    lines = {"format": str(FORMAT), "devices": devices, "seed": str(scenario.seed)}
     for key, argument in ARGUMENTS.items():
         if argument not in DEVICE_FIELDS and (value := getattr(scenario, argument)) is not None:
             unit = PARAMETERS[key].unit

@@ -18,6 +18,8 @@ from fl_alloc.scenario import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
+# Saved scenarios state it. A file that does not is format 1.
+FORMAT = 1
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 _GROUPS = {"learning": ("a", "v", *LEARNING_KEYS), "cell": (*CELL_KEYS, "users", "seed")}
 _SECTIONS = (*_GROUPS, "columns", "table")
@@ -80,6 +82,7 @@ def _beside(path: Path, name: str) -> Path:
 def _interpret(document: dict[str, Any]) -> tuple[Settings, str | None]:
     if not document:
         raise InputError("the file sets nothing; `fl-alloc init` writes one to start from")
+    _check_format(document.pop("format", 1))
     entries = {key: value for key, value in document.items() if key not in _SECTIONS}
     devices = entries.pop("devices", None)
     if devices is not None and not (isinstance(devices, str) and devices.strip()):
@@ -100,6 +103,16 @@ def _interpret(document: dict[str, Any]) -> tuple[Settings, str | None]:
         # In a file a bare number is no surer a sign of SI units than it is in a flag.
         values[parameter.name] = parameter.parse(str(value) if isinstance(value, float) else value)
     return Settings(values, _layout=_layout(document)), devices
+
+
+def _check_format(version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"format is {quoted(version)}; write format = {FORMAT}, or leave it out")
+    if version > FORMAT:
+        raise InputError(
+            f"it has format {version}, and this release reads up to format {FORMAT}; "
+            "upgrade fl-alloc to open it"
+        )
 
 
 def _section(document: dict[str, Any], name: str, keys: tuple[str, ...] = ()) -> dict[str, Any]:

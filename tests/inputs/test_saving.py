@@ -41,3 +41,11 @@ def test_the_templates_commented_values_are_the_defaults(tmp_path, load):
     scenario, default = load(toml=uncommented), load_scenario()
     assert repr(scenario) == repr(default)
     assert scenario.to_frame().equals(default.to_frame())
+
+
+@pytest.mark.parametrize(("version", "cure"), [("2", "upgrade fl-alloc"), ("'x'", "leave it out")])
+def test_a_saved_scenario_states_its_format(tmp_path, version, cure):
+    path = save_scenario(SCENARIOS[0], tmp_path / "s.toml")
+    path.write_text(path.read_text().replace("format = 1\n", f"format = {version}\nnew_key = 1\n"))
+    with pytest.raises(InputError, match=cure):
+        load_scenario(path)
