@@ -42,6 +42,12 @@ def _rounded_up(value: float) -> str:
     return f"{float(Context(prec=6, rounding=ROUND_CEILING).create_decimal(value)):.6g}"
 
 
+def in_percent(share: float) -> str:
+    """A share for a message: three digits, and never zero or needlessly an exponent."""
+    value = 100 * share
+    return f"{value:,.0f}%" if 999.5 <= value < 1e7 else f"{value:.3g}%"
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

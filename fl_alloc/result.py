@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from fl_alloc.allocation import VARIABLES, Allocation, Certificate, Objective
-from fl_alloc.errors import InfeasibleError, InputError, SolverError
+from fl_alloc.errors import InfeasibleError, InputError, SolverError, in_percent
 from fl_alloc.evaluator import DEVICE_CONSTRAINTS, Evaluation, evaluate
 from fl_alloc.scenario import Scenario
 
@@ -236,7 +236,7 @@ def _violation(scenario: Scenario, allocation: Allocation, cost: Evaluation) -> 
             "and eta between 0 and 1"
         )
     name = next(key for key, value in cost.residuals.items() if value == cost.worst_residual)
-    message = f"breaks the {name} constraint by {100 * cost.worst_residual:.3g}%"
+    message = f"breaks the {name} constraint by {in_percent(cost.worst_residual)}"
     if name in DEVICE_CONSTRAINTS:
         k = int(np.argmax(cost.device_residuals[name]))
         k = k if allocation.schedule is None else int(allocation.schedule.members[k])

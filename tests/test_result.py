@@ -55,3 +55,9 @@ def test_results_survive_pickling_and_allocations_cannot_change():
             allocation.cpu_hz[0] = 1
         with pytest.raises(AttributeError, match="replace"):
             allocation.eta = 0.5
+
+
+def test_a_gross_violation_reads_as_a_plain_number():
+    best = minimize_energy(SCENARIO).allocation
+    result = judge(SCENARIO, best.replace(bandwidth_hz=20 * best.bandwidth_hz), "energy", "x")
+    assert result.message == "breaks the bandwidth constraint by 1,900%"

@@ -7,6 +7,7 @@ import numpy as np
 
 from fl_alloc.allocation import Allocation
 from fl_alloc.arrays import Floats
+from fl_alloc.errors import in_percent
 from fl_alloc.evaluator import FEASIBILITY_TOLERANCE, Evaluation, evaluate
 from fl_alloc.experiments.display.results import cost_columns, count, figure_table, percent
 from fl_alloc.experiments.display.terminal import paragraph
@@ -72,7 +73,7 @@ def _infeasibility(result: Result) -> Iterator[str]:
     if least is not None and least > deadline:
         yield _item(
             f"At its fastest, {result.scheme} overruns the deadline of {deadline:.10g} s by "
-            f"{100 * (least / deadline - 1):.3g}%. --objective time shows that fastest allocation."
+            f"{in_percent(least / deadline - 1)}. --objective time shows that fastest allocation."
         )
     if result.bottlenecks:
         names = _listed(result.bottlenecks, len(result.bottlenecks))
@@ -91,7 +92,7 @@ def _broken(result: Result, cost: Evaluation) -> Iterator[str]:
         return
     for name, worst in cost.residuals.items():
         if worst > FEASIBILITY_TOLERANCE:
-            text = f"{name}: broken by {100 * worst:.3g}%"
+            text = f"{name}: broken by {in_percent(worst)}"
             if name in cost.device_residuals:
                 late = cost.device_residuals[name] > FEASIBILITY_TOLERANCE
                 text += f" at worst, for {_devices(result, late)}"

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import Any
 
 from fl_alloc.allocation import Objective
-from fl_alloc.errors import InputError
+from fl_alloc.errors import InputError, in_percent
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
 from fl_alloc.experiments.verification.candidates import DROPS, check_candidate
 from fl_alloc.experiments.verification.checks import Names
@@ -64,7 +64,9 @@ def assert_scheme(
             if result.value is None:
                 fault = "calls a feasible deadline infeasible"
             elif (excess := result.value / best - 1) > within:
-                fault = f"is {100 * excess:.3g}% above the optimum; {100 * within:g}% is allowed"
+                fault = (
+                    f"is {in_percent(excess)} above the optimum; {in_percent(within)} is allowed"
+                )
         if fault:
             where = f"{named.name}, on instance {drop + 1} of {drops}"
             raise AssertionError(f"{where}: {fault}{_saved(instance, save_to)}")

@@ -13,7 +13,7 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines import formulations
 from fl_alloc.baselines.formulations import alternation
 from fl_alloc.baselines.formulations import feasible_points as points
-from fl_alloc.errors import InputError
+from fl_alloc.errors import InputError, in_percent
 from fl_alloc.evaluator import FEASIBILITY_TOLERANCE, evaluate
 from fl_alloc.experiments.user_code import describe_failure
 from fl_alloc.experiments.verification.instances import Instance
@@ -137,7 +137,7 @@ def score_point(name: str, instance: Instance, answer: Any) -> Score:
             return Score(residual=math.inf, fault="gives a band that is not positive and finite")
         # Measured in Hz, not in bit/s: a weak device's rate hardly depends on its band.
         short = 1 - band / needed
-    fault = f"gives {100 * short.max():.3g}% less band than "
+    fault = f"gives {in_percent(short.max())} less band than "
     fault += f"device {s.ids[short.argmax()]} needs" if len(step.gives) == 1 else "its eta needs"
     return Score(float(band.sum()), float(short.max()), fault)
 

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from fl_alloc.errors import in_percent
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -76,8 +78,8 @@ def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Attem
     elif math.isnan(attempt.value):
         message = "no feasible point"
     elif difference < -tolerance:
-        excess = 100 * (closed.value / attempt.value - 1)
-        verdict, message = "disagree", f"is {excess:.3g}% above a feasible point"
+        excess = closed.value / attempt.value - 1
+        verdict, message = "disagree", f"is {in_percent(excess)} above a feasible point"
     elif not attempt.residual <= tolerance:
         message = f"its point breaks a constraint by {attempt.residual:.1e}"
     elif difference > tolerance:
