@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, part
 from fl_alloc.kernels.accuracy import Outcome, Plane, search
 from fl_alloc.kernels.cheapest_round import add
 from fl_alloc.kernels.roots import EPSILON, OPEN, advance, closed, quick_log
@@ -36,7 +36,7 @@ class Channels(NamedTuple):
     kappa: float
 
 
-@kernel
+@part
 def _new_channels(devices: Floats, system: Floats, starts: Integers) -> Channels:
     B, sigma, kappa = band_constants(system)
     rows, channels = np.zeros((devices.shape[1], 7)), np.zeros((len(starts) - 1, 6))
@@ -56,7 +56,7 @@ def _new_channels(devices: Floats, system: Floats, starts: Integers) -> Channels
     return Channels(rows, channels, starts, b, sigma, kappa)
 
 
-@kernel
+@part
 def _write(work: Channels, j: int, l: float, tau: float, lam: float, plan: Floats) -> Plane:
     """Channel j's allocation at the price lam, and the uploads' part of its plane."""
     rows, b = work.devices, work.b
@@ -72,7 +72,7 @@ def _write(work: Channels, j: int, l: float, tau: float, lam: float, plan: Float
     return Plane(energy, 0.0, beta, lam, mu / len(work.channels), 0.0, 0.0)
 
 
-@kernel
+@part
 def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Plane:
     """Find the price at which channel j just fills the round."""
     rows, channel, b = work.devices, work.channels[j], work.b
@@ -112,7 +112,7 @@ def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Plane
     return add(uploads, Plane(computing, alpha, 0.0, 0.0, 0.0, d_lam * tau / l, d_lam), 1.0)
 
 
-@kernel
+@part
 def _probe(work: Channels, l: float, D: float, plan: Floats) -> Plane:
     channels = work.channels
     slowest, least = 0, 0.0

@@ -10,8 +10,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _source_digest() -> str:
@@ -41,34 +43,35 @@ def _cache_folder() -> str | None:
     return None
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
+    """An entry from Python, compiled on first use. Division by zero gives inf or NaN."""
     folder = _cache_folder()
     # Numba reads the folder while decorating; other users of Numba must keep their own.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
-        decorate = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
+        decorate = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)
         return cast(Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use. Division by zero gives inf or NaN, as in NumPy."""
-    return _compile(function, no_cfunc_wrapper=True)
+def part(function: Function) -> Function:
+    """Compiled into the kernels that call it, and plain Python elsewhere. That compiles sooner."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def lane(function: Function) -> Function:
-    """A kernel for the body of a loop that should run on several devices at once (SIMD).
+    """A part in the body of a loop that should run on several devices at once (SIMD).
 
     The compiler does that only if the body is pasted in, and has no call and no real branch.
     Fast-math flags are left off: with them, fresh and cached code differ in the last digits.
     """
-    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def template(function: Function) -> Function:
-    """A kernel that takes other kernels as arguments; pasting it in keeps its callers cacheable."""
-    return _compile(function, inline="always")
+    """A part that takes other parts as arguments; pasting it in keeps its callers cacheable."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:

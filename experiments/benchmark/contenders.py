@@ -59,11 +59,14 @@ def scenarios(drops: Drops) -> list[Scenario]:
 
 def take_turn(name: str, drops: Drops, chosen: range) -> tuple[list[Sample], float]:
     """A sample for each chosen drop, with its median times; and the peak memory in bytes so far."""
-    problems = [scenarios(drops)[k] for k in chosen]
+    problems = scenarios(drops)
     passes: list[list[Timed]] = []
     start = time.perf_counter()
     while not passes or time.perf_counter() - start < LEAST_TURN_S:
-        passes.append(_batch(problems) if name == BATCH else list(map(_runner(name), problems)))
+        if name == BATCH:  # one call on all the drops
+            passes.append(list(map(_batch(problems).__getitem__, chosen)))
+        else:
+            passes.append(list(map(_runner(name), (problems[k] for k in chosen))))
     samples = []
     for k, runs in zip(chosen, zip(*passes, strict=True), strict=True):
         energies, builds, solves = zip(*runs, strict=True)

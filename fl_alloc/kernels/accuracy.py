@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, template
+from fl_alloc.compilation import part, template
 from fl_alloc.kernels.roots import EPSILON
 from fl_alloc.kernels.special import best_accuracy, exponentials
 
@@ -49,13 +49,13 @@ class Plane(NamedTuple):
 Outcome = tuple[float, float, float, float]
 
 
-@kernel
+@part
 def slope(plane: Plane, l: float) -> float:
     """Has the sign of the total's derivative in l."""
     return plane.alpha * l * exponentials(l)[1] - plane.beta
 
 
-@kernel
+@part
 def newton_step(plane: Plane, l: float, D: float) -> float:
     """The step in ln l that zeroes the slope, at most 1.5 long; NaN if there is none."""
     em1, excess, _ = exponentials(l)
@@ -66,7 +66,7 @@ def newton_step(plane: Plane, l: float, D: float) -> float:
     return max(-1.5, min(1.5, -math.log(plane.alpha * l * excess / plane.beta) / rise))
 
 
-@kernel
+@part
 def _dual(plane: Plane, horizon: float) -> float:
     """The plane's total, minimised over l. For a cut, a positive value proves infeasibility."""
     if not (plane.alpha > 0 and plane.beta > 0):
@@ -74,7 +74,7 @@ def _dual(plane: Plane, horizon: float) -> float:
     return best_accuracy(plane.alpha, plane.beta)[1] - plane.lam * horizon
 
 
-@kernel
+@part
 def _crossing(left: Plane, right: Plane, low: float, high: float, horizon: float) -> float:
     """Where two planes of one kind meet, or where the one cut among them stops forbidding."""
     u = 1.0 if right.value < math.inf or left.value == math.inf else 0.0
@@ -92,7 +92,7 @@ def _crossing(left: Plane, right: Plane, low: float, high: float, horizon: float
     return low
 
 
-@kernel
+@part
 def _blend(left: Plane, right: Plane, l: float) -> Plane:
     """The mixture of two planes that is level at l. It gives the multipliers at a kink."""
     u, w = max(slope(right, l), 0.0), max(-slope(left, l), 0.0)
@@ -106,7 +106,7 @@ def _blend(left: Plane, right: Plane, l: float) -> Plane:
     return Plane(value, alpha, beta, lam, mu, 0.0, 0.0)
 
 
-@kernel
+@part
 def _next_l(
     plane: Plane, l: float, D: float, left: Plane, right: Plane, crossing: float
 ) -> tuple[float, float]:
@@ -126,7 +126,7 @@ def _next_l(
     return newton, lowest
 
 
-@kernel
+@part
 def _keep(trial: Floats, plan: Floats) -> None:
     for row in range(4):
         for k in range(plan.shape[1]):

@@ -3,7 +3,7 @@
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, lane
+from fl_alloc.compilation import lane, part
 from fl_alloc.kernels.accuracy import Plane
 from fl_alloc.kernels.demand import device_at, predicted_x, sweep
 from fl_alloc.kernels.device import Device, cheapest_speed, exact_upload
@@ -33,7 +33,7 @@ def _device(rows: Floats, k: int, l: float, D: float) -> Device:
     return device_at(rows[k, CYCLES], rows[k, H], rows[k, P_MAX], rows[k, F_MAX], rows[k, T0], l, D)
 
 
-@kernel
+@part
 def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: float) -> Plane:
     """Move the price until its next step is within `tolerance`, and estimate the plane there.
 
@@ -76,7 +76,7 @@ def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: floa
     )
 
 
-@kernel
+@part
 def _settle(
     work: Workspace, subset: int, l: float, D: float, estimate: Plane, plan: Floats
 ) -> tuple[Plane, float]:
@@ -105,7 +105,7 @@ def _settle(
     return plane, max(error, abs(excess_hz[0]) / work.B)
 
 
-@kernel
+@part
 def add(total: Plane, part: Plane, weight: float) -> Plane:
     return Plane(
         total.value + weight * part.value,
@@ -118,7 +118,7 @@ def add(total: Plane, part: Plane, weight: float) -> Plane:
     )
 
 
-@kernel
+@part
 def cheapest_round(work: Workspace, l: float, D: float, plan: Floats) -> Plane:
     """The exact plane of the mean round over the subsets; its value is infinite if one fails."""
     total = Plane(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)

@@ -7,7 +7,7 @@ takes that step together, in SIMD lanes, and only those that it leaves short go 
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, lane
+from fl_alloc.compilation import lane, part
 from fl_alloc.kernels.device import Demand, Device, Market, Move, newton, respond
 from fl_alloc.kernels.roots import near_exp
 from fl_alloc.kernels.special import DOUBLING_LIMIT, exponentials_by_doubling
@@ -63,7 +63,7 @@ def _store(block: Floats, i: int, capped: bool, move: Move, demand: Demand) -> N
         block[_at(DEMAND + column, i)] = demand[column]
 
 
-@kernel
+@part
 def _step_together(block: Floats, lanes: int, market: Market, tolerance: float) -> int:
     """One unguarded step for every lane. Marks those that need more, and counts them."""
     for i in range(lanes):
@@ -104,7 +104,7 @@ def _plus_device(total: Demand, block: Floats, i: int) -> Demand:
     )
 
 
-@kernel
+@part
 def sweep(work: Workspace, subset: int, l: float, D: float, mu: float, tolerance: float) -> Demand:
     """The subset's demand at the price mu. Each device starts from its first-order prediction."""
     rows, block, last = work.devices, work.block, work.subsets[subset]

@@ -8,7 +8,7 @@ explicit in x, which leaves one monotone equation.
 import math
 from typing import NamedTuple
 
-from fl_alloc.compilation import kernel, lane
+from fl_alloc.compilation import lane, part
 from fl_alloc.kernels.roots import EPSILON, OPEN, advance, closed, near_exp, near_log, quick_log
 from fl_alloc.kernels.special import exponentials
 
@@ -150,7 +150,7 @@ def newton(
     )
 
 
-@kernel
+@part
 def respond(
     device: Device, market: Market, x: float, capped: bool, tolerance: float
 ) -> tuple[bool, Move, Demand]:
@@ -172,7 +172,7 @@ def respond(
     return capped, move, demand
 
 
-@kernel
+@part
 def exact_upload(
     device: Device, sigma: float, mu: float, x: float, capped: bool
 ) -> tuple[float, float, float, float]:
@@ -191,7 +191,7 @@ def exact_upload(
     return t, b, b * em1 / device.h, mu * b / t
 
 
-@kernel
+@part
 def cheapest_speed(kappa: float, lam: float, f_max: float, f: float) -> float:
     """The f <= f_max that minimises kappa f^2 + lam/f. A good guess `f` saves the cube root."""
     ratio = lam / (2 * kappa * f**3)

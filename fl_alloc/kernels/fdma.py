@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, part
 from fl_alloc.kernels.accuracy import Outcome, Plane, newton_step, search
 from fl_alloc.kernels.cheapest_round import add, cheapest_round, clear_band
 from fl_alloc.kernels.roots import EPSILON
@@ -27,7 +27,7 @@ from fl_alloc.kernels.workspace import (
 )
 
 
-@kernel
+@part
 def _probe(work: Workspace, l: float, D: float, plan: Floats) -> Plane:
     if D > 0:
         plane = cheapest_round(work, l, D, plan)
@@ -38,7 +38,7 @@ def _probe(work: Workspace, l: float, D: float, plan: Floats) -> Plane:
     return Plane(value, cut.alpha, cut.beta, cut.lam, cut.mu, cut.d_alpha, cut.d_lam)
 
 
-@kernel
+@part
 def _first_l(work: Workspace) -> float:
     """Put every device at full power on an equal share, and pick l for the slowest of them."""
     rows = work.devices
@@ -52,7 +52,7 @@ def _first_l(work: Workspace) -> float:
     return best_accuracy(sum_w / len(rows), max(sum_t / len(rows), most_t))[0]
 
 
-@kernel
+@part
 def _first_prices(work: Workspace, l: float, D: float) -> None:
     """Roughly what each device would do on an equal share, and what a Hz is then worth to it."""
     rows = work.devices
@@ -73,7 +73,7 @@ def _first_prices(work: Workspace, l: float, D: float) -> None:
         work.subsets[subset, MU], work.subsets[subset, L] = mu / (share * len(rows)), l
 
 
-@kernel
+@part
 def _warm_up(work: Workspace, l: float, horizon: float) -> float:
     """Newton's method on x, mu and l together, with loose tolerances and no guarantee.
 

@@ -2,7 +2,7 @@
 
 import math
 
-from fl_alloc.compilation import kernel, lane
+from fl_alloc.compilation import lane, part
 
 EPSILON = 2.0**-52
 
@@ -24,19 +24,19 @@ def near_exp(step: float, reach: float) -> float:
     return (2 + step) / (2 - step)
 
 
-@kernel
+@part
 def quick_log(ratio: float) -> float:
     """`near_log` where that is good enough."""
     return near_log(ratio, 1.0) if 0.4 < ratio < 2.5 else math.log(ratio)
 
 
-@kernel
+@part
 def quick_exp(step: float) -> float:
     """The inverse of `quick_log`."""
     return near_exp(step, 0.85) if abs(step) < 0.85 else math.exp(step)
 
 
-@kernel
+@part
 def advance(x: float, step: float, bracket: Bracket) -> tuple[float, Bracket]:
     """Move x by `step` in its logarithm. The step's sign must point to the root.
 
@@ -57,7 +57,7 @@ def advance(x: float, step: float, bracket: Bracket) -> tuple[float, Bracket]:
     return x * factor, (low, high, reach)
 
 
-@kernel
+@part
 def closed(bracket: Bracket) -> bool:
     """Whether the ends have met, as far as floating point can tell."""
     return bracket[1] <= bracket[0] * (1 + 8 * EPSILON)

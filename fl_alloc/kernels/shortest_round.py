@@ -1,7 +1,7 @@
 """The shortest FDMA round at one l: everyone runs at both caps, and all finish together."""
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import part
 from fl_alloc.kernels.accuracy import Plane
 from fl_alloc.kernels.roots import OPEN, advance, closed, quick_log
 from fl_alloc.kernels.special import phi_inverse
@@ -9,7 +9,7 @@ from fl_alloc.kernels.summation import plus
 from fl_alloc.kernels.workspace import CYCLES, F_MAX, MARGIN, P_MAX, T0, X_FASTEST, Workspace
 
 
-@kernel
+@part
 def shortest_round(work: Workspace, l: float, plan: Floats) -> Plane:
     """The cut of the subset that takes longest."""
     longest = _subset(work, 0, l, plan)
@@ -20,7 +20,7 @@ def shortest_round(work: Workspace, l: float, plan: Floats) -> Plane:
     return longest
 
 
-@kernel
+@part
 def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
     rows, B, sigma = work.devices, work.B, work.sigma
     first, end = work.starts[subset], work.starts[subset + 1]

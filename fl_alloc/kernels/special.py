@@ -6,7 +6,7 @@ near its branch point, and that is where every weak device sits.
 
 import math
 
-from fl_alloc.compilation import kernel, lane
+from fl_alloc.compilation import kernel, lane, part
 
 LN2 = math.log(2)
 _SERIES = tuple(1 / math.factorial(n) for n in range(15, 1, -1))
@@ -24,7 +24,7 @@ def _series(x: float) -> tuple[float, float]:
     return x + x * excess, excess
 
 
-@kernel
+@part
 def exponentials(x: float) -> tuple[float, float, float]:
     """e^x - 1, phi(x) - 1 and psi(x) for x > 0, from one exponential."""
     if x < 0.5:
@@ -43,7 +43,7 @@ def exponentials_by_doubling(x: float) -> tuple[float, float, float]:
     return em1, excess, x * (em1 - excess)
 
 
-@kernel
+@part
 def phi_inverse(excess: float, guess: float) -> float:
     """The x with phi(x) = 1 + excess, by Halley's method. A guess of 0 means none."""
     x = guess
@@ -63,7 +63,7 @@ def phi_inverse(excess: float, guess: float) -> float:
     return x
 
 
-@kernel
+@part
 def psi_inverse(psi: float, guess: float) -> float:
     """The x with psi(x) = psi, by Halley's method. A guess of 0 means none."""
     x = guess

@@ -1,12 +1,12 @@
 """Compensated sums. Near the least deadline the last digits of a sum are worth joules."""
 
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import part
 
 # A sum, and the part of it that rounding has lost.
 Sum = tuple[float, float]
 
 
-@kernel
+@part
 def plus(total: Sum, term: float) -> Sum:
     """Kahan's step."""
     owed = term - total[1]

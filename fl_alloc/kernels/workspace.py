@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import part
 from fl_alloc.kernels.special import LN2
 
 # Columns of `Workspace.devices`. CYCLES is c / l; X_FASTEST is x in the shortest round.
@@ -29,20 +29,20 @@ class Workspace(NamedTuple):
     kappa: float
 
 
-@kernel
+@part
 def device_constants(devices: Floats, system: Floats, k: int) -> tuple[float, float, float, float]:
     """c / l, h, p_max and f_max from a scenario's arrays."""
     cycles = system[6] * devices[1, k] * devices[2, k] / LN2
     return cycles, devices[0, k] / system[3], devices[3, k], devices[4, k]
 
 
-@kernel
+@part
 def band_constants(system: Floats) -> tuple[float, float, float]:
     """B, sigma and kappa from a scenario's array."""
     return system[1], system[2] * LN2, system[4]
 
 
-@kernel
+@part
 def new_workspace(devices: Floats, system: Floats, starts: Integers) -> Workspace:
     B, sigma, kappa = band_constants(system)
     rows = np.zeros((devices.shape[1], 10))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, part
 from fl_alloc.errors import SolverError
 from fl_alloc.kernels.special import LN2
 from fl_alloc.paper.frequency import SLACK
@@ -89,12 +89,12 @@ def eta_interval(t: Floats, w: Floats, horizon: float) -> tuple[float, float]:
     return eta_min, eta_max
 
 
-@kernel
+@part
 def _late(eta: float, t: float, w: float, horizon: float) -> bool:
     return t > horizon * (1 - eta) + w * math.log(eta)
 
 
-@kernel
+@part
 def _last_in_time(inside: float, end: float, t: float, w: float, horizon: float) -> float:
     """The eta nearest to `end` at which the device is in time, by bisection from `inside`."""
     if not _late(end, t, w, horizon):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel
+from fl_alloc.compilation import kernel, part
 from fl_alloc.kernels.special import LN2, phi_inverse
 from fl_alloc.scenario import Scenario
 
@@ -38,7 +38,7 @@ def least_bandwidth(scenario: Scenario, rate_bit_per_s: Floats) -> Floats:
     return _bands_for_rates(rates, rate_limit(scenario))
 
 
-@kernel
+@part
 def spectral_efficiency(rate: float, limit: float, guess: float) -> float:
     """-(W(-z e^-z) + z) on the -1 branch, which is the x with (e^x - 1)/x = 1/z; 0 if none."""
     return phi_inverse((limit - rate) / rate, guess) if 0 < rate < limit else 0.0
