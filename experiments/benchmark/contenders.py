@@ -9,8 +9,8 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from fl_alloc.batch import minimize_batch
-from fl_alloc.experiments.schemes import DEFAULT_SCHEMES, resolve
+from fl_alloc.batch import DEVICES_PER_CHUNK, minimize_batch
+from fl_alloc.experiments.schemes import resolve
 from fl_alloc.inputs import load_settings
 from fl_alloc.optimal import minimize_energy
 from fl_alloc.result import Result, run_scheme
@@ -18,8 +18,7 @@ from fl_alloc.scenario import Scenario
 
 BATCH = "optimal-batch"
 GENERIC = ("ipopt", "conic-ecos", "conic-clarabel", "conic-scs", "sca")
-CONTENDERS = ("optimal", BATCH, *DEFAULT_SCHEMES[1:], *GENERIC)
-DEFAULT_CONTENDERS = ("optimal", BATCH, "alternating", *GENERIC)
+CONTENDERS = ("optimal", BATCH, "alternating", *GENERIC)
 # A quick contender goes over the drops again until this much time has passed.
 LEAST_TURN_S = 0.1
 # A `Sample` without its drop.
@@ -63,8 +62,10 @@ def take_turn(name: str, drops: Drops, chosen: range) -> tuple[list[Sample], flo
     passes: list[list[Timed]] = []
     start = time.perf_counter()
     while not passes or time.perf_counter() - start < LEAST_TURN_S:
-        if name == BATCH:  # one call on all the drops
+        if name == BATCH and drops.users <= DEVICES_PER_CHUNK:  # one call on all the drops
             passes.append(list(map(_batch(problems).__getitem__, chosen)))
+        elif name == BATCH:
+            passes.append(_batch([problems[k] for k in chosen]))
         else:
             passes.append(list(map(_runner(name), (problems[k] for k in chosen))))
     samples = []

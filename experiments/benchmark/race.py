@@ -80,8 +80,8 @@ def race(
 
 
 def drops_for(users: int, drops: int) -> int:
-    """Fewer drops for larger cells. The largest get one, so that peak memory is one solve's."""
-    return 1 if users >= 100_000 else min(drops, max(TURNS, drops * 100 // users))
+    """Fewer drops for larger cells, down to one a turn."""
+    return min(drops, max(TURNS, drops * 100 // users))
 
 
 def draw(users: int, count: int, seed: int) -> tuple[Drops, list[float]]:
@@ -114,7 +114,8 @@ def _turn(runner: _Runner, problems: Drops, chosen: range, limit_s: float) -> No
         runner.process.close()
         return
     runner.samples += samples
-    runner.pace_s = statistics.median(s.build_s + s.solve_s for s in samples) / problems.users
+    busy_s = statistics.median(sample.build_s + sample.solve_s for sample in runner.samples)
+    runner.pace_s = busy_s / problems.users
 
 
 def _row(runner: _Runner, users: int, bounds: Sequence[float]) -> Row:

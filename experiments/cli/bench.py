@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from fl_alloc.errors import InputError, import_extra
-from fl_alloc.experiments.benchmark.contenders import CONTENDERS, DEFAULT_CONTENDERS
+from fl_alloc.experiments.benchmark.contenders import CONTENDERS
 from fl_alloc.experiments.cli.options import note, split_list
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.style import check_figure_path, save_figure
@@ -30,12 +30,12 @@ def bench(
         str | None,
         typer.Option(
             metavar="A,B",
-            help=f"Any of {', '.join(CONTENDERS)}. By default all but the four baselines.",
+            help=f"Any of {', '.join(CONTENDERS)}. By default all.",
         ),
     ] = None,
     drops: Annotated[
         int, typer.Option(min=1, help="Drops up to 100 devices; larger cells get fewer.")
-    ] = 50,
+    ] = 20,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the drops.")] = 0,
     time_limit: Annotated[
         float, typer.Option(min=1, metavar="SECONDS", help="What one drop may take a contender.")
@@ -48,7 +48,7 @@ def bench(
 ) -> None:
     """Time the closed forms and generic solvers in turns, on the same drops.
 
-    The whole run takes several minutes, and needs an idle machine. Try --users 50 first.
+    The whole run takes about ten minutes, and needs an idle machine. Try --users 50 first.
     """
     from fl_alloc.experiments.benchmark import operations, race, scaling
     from fl_alloc.experiments.display.benchmark import benchmark_text, scaling_figure
@@ -80,9 +80,9 @@ def bench(
 def _contenders(schemes: str | None) -> list[str]:
     if schemes is None:
         if find_spec("casadi"):
-            return list(DEFAULT_CONTENDERS)
+            return list(CONTENDERS)
         note('Ipopt, the quickest generic solver, is left out. To add it: pip install ".[ipopt]"')
-        return [name for name in DEFAULT_CONTENDERS if name != "ipopt"]
+        return [name for name in CONTENDERS if name != "ipopt"]
     names = list(dict.fromkeys(split_list(schemes.lower())))
     for name in names or [""]:
         if name not in CONTENDERS:

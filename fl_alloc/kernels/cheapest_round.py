@@ -29,7 +29,7 @@ NO_ROUND = Plane(math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @lane
-def _device(rows: Floats, k: int, l: float, D: float) -> Device:
+def device_in(rows: Floats, k: int, l: float, D: float) -> Device:
     return device_at(rows[k, CYCLES], rows[k, H], rows[k, P_MAX], rows[k, F_MAX], rows[k, T0], l, D)
 
 
@@ -41,7 +41,7 @@ def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: floa
     """
     rows, last, B = work.devices, work.subsets[subset], work.B
     for k in range(work.starts[subset], work.starts[subset + 1]):
-        device = _device(rows, k, l, D)
+        device = device_in(rows, k, l, D)
         if D - device.t0 - device.tau_min <= 0:
             return NO_ROUND
 
@@ -87,7 +87,7 @@ def _settle(
     alpha = beta = lams = (0.0, 0.0)
     excess_hz = (-work.B, 0.0)
     for k in range(work.starts[subset], work.starts[subset + 1]):
-        device, f_max = _device(rows, k, l, D), rows[k, F_MAX]
+        device, f_max = device_in(rows, k, l, D), rows[k, F_MAX]
         x = predicted_x(rows[k, X], rows[k, X_PER_MU], 0.0, last[MU_STEP], 0.0)
         t, b, p, lam = exact_upload(device, work.sigma, mu, x, rows[k, CAPPED] > 0)
         f = min(device.c / max(D - t, device.tau_min), f_max)

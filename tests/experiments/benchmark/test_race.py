@@ -2,11 +2,14 @@
 
 import math
 import threading
+from contextlib import closing
 
 import pytest
 
 from fl_alloc.experiments.benchmark import race, scaling
 from fl_alloc.experiments.benchmark.contenders import Sample
+from fl_alloc.experiments.benchmark.operations import count_calls
+from fl_alloc.experiments.benchmark.processes import Process
 from fl_alloc.experiments.benchmark.race import Row
 from fl_alloc.experiments.display.benchmark import benchmark_text
 
@@ -73,3 +76,10 @@ def test_an_unknown_contender(cli):
     run = cli("bench", "--schemes", "gurobi")
     assert run.exit_code == 2
     assert "'gurobi'; use optimal" in run.stderr
+
+
+def test_a_crowd_around_one_weak_device_takes_no_more_work():
+    """Counts of calls, not times. Plain Newton steps on eta need 23 a device here."""
+    with closing(Process(NUMBA_DISABLE_JIT="1")) as interpreted:
+        exponentials, _ = interpreted.call(None, count_calls, "optimal", race.draw(3000, 1, 0)[0])
+    assert exponentials < 15
