@@ -8,8 +8,6 @@ price, lam, and at that price every upload and the common computing time are exp
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.compilation import kernel, part
 from fl_alloc.kernels.accuracy import Outcome, Plane, search
@@ -37,9 +35,13 @@ class Channels(NamedTuple):
 
 
 @part
-def _new_channels(devices: Floats, system: Floats, starts: Integers) -> Channels:
+def _new_channels(devices: Floats, system: Floats, starts: Integers, scratch: Floats) -> Channels:
     B, sigma, kappa = band_constants(system)
-    rows, channels = np.zeros((devices.shape[1], 7)), np.zeros((len(starts) - 1, 6))
+    users, count = devices.shape[1], len(starts) - 1
+    for k in range(7 * users + 6 * count):
+        scratch[k] = 0.0
+    rows = scratch[: 7 * users].reshape((users, 7))
+    channels = scratch[7 * users : 7 * users + 6 * count].reshape((count, 6))
     b = B / len(channels)
     for j in range(len(channels)):
         for k in range(starts[j], starts[j + 1]):
@@ -137,13 +139,14 @@ def solve_fixed_band(
     system: Floats,
     starts: Integers,
     plan: Floats,
+    scratch: Floats,
     a: float,
     deadline: float,
     l: float,
     rounds: float,
 ) -> Outcome:
     """Like `solve_fdma`, with `starts` dividing the band into equal channels."""
-    work = _new_channels(devices, system, starts)
+    work = _new_channels(devices, system, starts, scratch)
     if rounds == 0:
         w = uploads = 0.0
         for channel in work.channels:

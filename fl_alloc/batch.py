@@ -15,6 +15,7 @@ from fl_alloc.errors import InputError
 from fl_alloc.evaluator import as_evaluation
 from fl_alloc.exact import UNRESTRICTED, as_allocation
 from fl_alloc.kernels.fdma import solve_fdma_batch
+from fl_alloc.kernels.workspace import SCRATCH
 from fl_alloc.optimal import optimal
 from fl_alloc.result import Result, check_problem, judge, run_scheme
 from fl_alloc.scenario import Scenario
@@ -66,9 +67,10 @@ def _solve_and_score(chunk: Sequence[Scenario], for_energy: bool) -> _Solved:
     systems = np.array([scenario._system for scenario in chunk])
     # Read-only like a scenario's own arrays, or Numba would compile the solver a second time.
     devices.flags.writeable = systems.flags.writeable = False
-    ends = np.array(list(accumulate(len(scenario.gain) for scenario in chunk)))
+    sizes = [len(scenario.gain) for scenario in chunk]
+    ends, scratch = np.array(list(accumulate(sizes))), np.empty(SCRATCH * max(sizes))
     plans, rows = np.empty(4 * ends[-1]), np.empty(ROWS * ends[-1])
-    outcomes = solve_fdma_batch(devices, systems, ends, plans, for_energy)
+    outcomes = solve_fdma_batch(devices, systems, ends, plans, scratch, for_energy)
     plans.flags.writeable = False
     figures = score_batch(devices, systems, ends, plans, outcomes[:, 0], for_energy, rows)
     return _Solved(plans, rows, outcomes, figures)

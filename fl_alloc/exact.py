@@ -15,10 +15,11 @@ from fl_alloc.infeasibility import ROUNDING, infeasible
 from fl_alloc.kernels.accuracy import Outcome
 from fl_alloc.kernels.fdma import solve_fdma
 from fl_alloc.kernels.special import LN2
+from fl_alloc.kernels.workspace import SCRATCH
 from fl_alloc.learning import global_rounds
 from fl_alloc.scenario import Scenario
 
-Kernel = Callable[[Floats, Floats, Integers, Floats, float, float, float, float], Outcome]
+Kernel = Callable[[Floats, Floats, Integers, Floats, Floats, float, float, float, float], Outcome]
 
 
 class Variant(NamedTuple):
@@ -74,8 +75,11 @@ def _run(scenario: Scenario, deadline: float, variant: Variant) -> Allocation | 
     elif eta is not None:
         rounds, l = global_rounds(a, eta), -math.log(eta)
 
-    plan = np.empty((4, devices.shape[1]))
-    outcome = variant.kernel(devices, scenario._system, starts, plan, a, deadline, l, rounds)
+    count = devices.shape[1]
+    plan, scratch = np.empty((4, count)), np.empty(SCRATCH * count)
+    outcome = variant.kernel(
+        devices, scenario._system, starts, plan, scratch, a, deadline, l, rounds
+    )
     return as_allocation(plan, outcome, variant)
 
 

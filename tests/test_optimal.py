@@ -82,3 +82,11 @@ def test_counts_that_match_an_eta_give_its_optimum():
 def test_bad_arguments(call, words):
     with pytest.raises(InputError, match=words):
         call(Scenario([1e-10]))
+
+
+def test_two_million_equal_devices_keep_their_digits():
+    one = Scenario([1e-11], bandwidth_hz=4e5)
+    many = minimize_energy(Scenario(np.full(2_000_000, 1e-11), bandwidth_hz=8e11))
+    assert many.status == "optimal"
+    assert many.energy_j == pytest.approx(2e6 * minimize_energy(one).energy_j, rel=1e-9)
+    assert abs(many.evaluation.residuals["bandwidth"]) < 1e-10

@@ -168,10 +168,12 @@ def search(
         eta = math.exp(-l)
         l = -math.log(eta)  # the l that the evaluator will see; they differ for eta near 1
         D = horizon * (1 - eta)
-        plane = probe(work, l, D, trial)
+        # Most searches end with their first probe, which then needs no copy.
+        plane = probe(work, l, D, trial if best < math.inf else plan)
         if plane.value / (1 - eta) < best:
+            if best < math.inf:
+                _keep(trial, plan)
             best, best_eta = plane.value / (1 - eta), eta
-            _keep(trial, plan)
         if slope(plane, l) > 0:
             right, high = plane, l
         else:

@@ -23,6 +23,7 @@ from fl_alloc.kernels.workspace import (
     L,
     Workspace,
     X,
+    busy_time,
 )
 
 NO_ROUND = Plane(math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -41,9 +42,10 @@ def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: floa
     """
     rows, last, B = work.devices, work.subsets[subset], work.B
     for k in range(work.starts[subset], work.starts[subset + 1]):
-        device = device_in(rows, k, l, D)
-        if D - device.t0 - device.tau_min <= 0:
-            return NO_ROUND
+        if busy_time(work.busy, k, l) > D * (1 - 1e-13):  # near enough for rounding to decide
+            device = device_in(rows, k, l, D)
+            if D - device.t0 - device.tau_min <= 0:
+                return NO_ROUND
 
     mu = last[MU] * math.exp(max(-3.0, min(3.0, last[MU_STEP] + last[MU_PER_L] * (l - last[L]))))
     bracket = OPEN

@@ -11,6 +11,7 @@ from fl_alloc.compilation import lane, part
 from fl_alloc.kernels.device import Demand, Device, Market, Move, newton, respond
 from fl_alloc.kernels.roots import near_exp
 from fl_alloc.kernels.special import DOUBLING_LIMIT, exponentials_by_doubling
+from fl_alloc.kernels.summation import plus
 from fl_alloc.kernels.workspace import (
     BLOCK,
     CAPPED,
@@ -112,6 +113,7 @@ def sweep(work: Workspace, subset: int, l: float, D: float, mu: float, tolerance
     last[MU], last[L] = mu, l
     market = Market(work.sigma, work.kappa, l, D, D / math.expm1(l), mu)
     total = Demand(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    band = pinned = (0.0, 0.0)
     end = work.starts[subset + 1]
     for first in range(work.starts[subset], end, BLOCK):
         count = min(BLOCK, end - first)
@@ -130,8 +132,11 @@ def sweep(work: Workspace, subset: int, l: float, D: float, mu: float, tolerance
             if block[_at(SHORT, i)] > 0:
                 x, capped = block[_at(X, i)], block[_at(CAPPED, i)] > 0
                 _store(block, i, *respond(_device(block, i, market), market, x, capped, tolerance))
+        # Bands are summed by blocks: a plain sum over a million equal devices loses five digits.
+        total = Demand(0.0, 0.0, *total[2:])
         for i in range(count):
             total = _plus_device(total, block, i)
             for column in range(X, X_PER_L + 1):
                 rows[first + i, column] = block[_at(column, i)]
-    return total
+        band, pinned = plus(band, total.band), plus(pinned, total.pinned)
+    return Demand(band[0], pinned[0], *total[2:])

@@ -34,13 +34,14 @@ def solve_fdma(
     system: Floats,
     starts: Integers,
     plan: Floats,
+    scratch: Floats,
     a: float,
     deadline: float,
     l: float,
     rounds: float,
 ) -> Outcome:
     """Least energy within `deadline`, or least time if that is 0. See `search` for the rest."""
-    work = new_workspace(devices, system, starts)
+    work = new_workspace(devices, system, starts, scratch)
     guess = first_l(work)
     if rounds == 0:
         l = guess
@@ -53,7 +54,12 @@ def solve_fdma(
 
 @kernel
 def solve_fdma_batch(
-    devices: Floats, systems: Floats, ends: Integers, plans: Floats, for_energy: bool
+    devices: Floats,
+    systems: Floats,
+    ends: Integers,
+    plans: Floats,
+    scratch: Floats,
+    for_energy: bool,
 ) -> Floats:
     """Many scenarios laid end to end; scenario i has the devices before `ends[i]`."""
     outcomes = np.empty((len(ends), 4))
@@ -64,7 +70,9 @@ def solve_fdma_batch(
         own = devices[5 * first : 5 * end].reshape((5, users))
         plan = plans[4 * first : 4 * end].reshape((4, users))
         deadline = systems[i, 0] if for_energy else 0.0
-        outcome = solve_fdma(own, systems[i], starts, plan, systems[i, 5], deadline, 0.0, 0.0)
+        outcome = solve_fdma(
+            own, systems[i], starts, plan, scratch, systems[i, 5], deadline, 0.0, 0.0
+        )
         for column in range(4):
             outcomes[i, column] = outcome[column]
         first = end

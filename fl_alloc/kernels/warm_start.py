@@ -20,6 +20,7 @@ from fl_alloc.kernels.workspace import (
     L,
     Workspace,
     X,
+    busy_time,
 )
 
 
@@ -33,7 +34,7 @@ def first_l(work: Workspace) -> float:
         snr = rows[k, H] * rows[k, P_MAX] / share
         x = rows[k, X_FASTEST] = math.log1p(snr)
         sum_t, most_t = sum_t + work.sigma / (share * x), max(most_t, rows[k, T0])
-        sum_w += rows[k, CYCLES] / rows[k, F_MAX]
+        sum_w += work.busy[1, k]
     return best_accuracy(sum_w / len(rows), max(sum_t / len(rows), most_t))[0]
 
 
@@ -59,19 +60,17 @@ def first_prices(work: Workspace, l: float, D: float) -> None:
 
 
 @part
-def _room(rows: Floats, k: int, l: float, horizon: float) -> float:
-    """The time that device k would have to spare at both caps, with unlimited band."""
-    busy: float = rows[k, T0] + l * rows[k, CYCLES] / rows[k, F_MAX]
-    return -horizon * math.expm1(-l) - busy
+def _room(busy: Floats, k: int, l: float, horizon: float) -> float:
+    """The most time that device k could have to spare in a round."""
+    return -horizon * math.expm1(-l) - busy_time(busy, k, l)
 
 
 @part
-def _tightest(rows: Floats, l: float) -> int:
+def _tightest(busy: Floats, l: float) -> int:
     tightest, longest = 0, 0.0
-    for k in range(len(rows)):
-        busy = rows[k, T0] + l * rows[k, CYCLES] / rows[k, F_MAX]
-        if busy > longest:
-            tightest, longest = k, busy
+    for k in range(busy.shape[1]):
+        if busy_time(busy, k, l) > longest:
+            tightest, longest = k, busy_time(busy, k, l)
     return tightest
 
 
@@ -100,13 +99,13 @@ def _short_of_the_wall(
     alpha, beta, near = total.alpha - own_alpha, total.beta - own_beta, l
     for _ in range(50):
         middle = 0.5 * (near + far)
-        room = _room(work.devices, k, middle, horizon)
+        room = _room(work.busy, k, middle, horizon)
         onward = room > 0
         if onward:
             own_alpha, own_beta = _own_plane(work, k, middle, horizon)
             plane = Plane(0.0, alpha + own_alpha, beta + own_beta, 0.0, 0.0, 0.0, 0.0)
             onward = slope(plane, middle) * (far - near) < 0
-        settled = abs(room - _room(work.devices, k, near, horizon)) < 0.02 * room
+        settled = abs(room - _room(work.busy, k, near, horizon)) < 0.02 * room
         near, far = (middle, far) if onward else (near, middle)
         if settled:
             break
@@ -119,7 +118,7 @@ def warm_up(work: Workspace, l: float, horizon: float) -> float:
 
     It usually ends so near the optimum that the first probe of the search is certified.
     """
-    rows, feasible, tolerance = work.devices, math.nan, 1.0
+    busy, feasible, tolerance = work.busy, math.nan, 1.0
     for _ in range(12):
         D = -horizon * math.expm1(-l)
         total = Plane(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -134,14 +133,14 @@ def warm_up(work: Workspace, l: float, horizon: float) -> float:
         if math.isnan(step):
             break
         feasible, l = l, l * math.exp(step)
-        k = _tightest(rows, l)
-        before, after = _room(rows, k, feasible, horizon), _room(rows, k, l, horizon)
-        change = abs(after / before - 1)
-        if change > 0.2 and after < 0.1 * D:
+        k = _tightest(busy, l)
+        before, after = _room(busy, k, feasible, horizon), _room(busy, k, l, horizon)
+        change = abs(after / before - 1) if after < 0.1 * D else 0.0
+        if change > 0.2:
             # Away from a pole, Newton's steps fall short.
             far = l if after < before else feasible * math.exp(max(-1.0, min(1.0, 8 * step)))
             l = _short_of_the_wall(work, k, total, feasible, far, horizon)
-        size = max(abs(step), 0.2 * change)
+        size = max(abs(step), 2 * change)
         if size < 1e-3 and tolerance < 0.1:
             break
         tolerance = max(0.03, min(1.0, 2 * size))

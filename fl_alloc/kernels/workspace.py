@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import part
+from fl_alloc.compilation import lane, part
 from fl_alloc.kernels.special import LN2
 
 # Columns of `Workspace.devices`. CYCLES is c / l; X_FASTEST is x in the shortest round.
@@ -13,14 +13,21 @@ CYCLES, H, P_MAX, F_MAX, T0, X, CAPPED, X_PER_MU, X_PER_L, X_FASTEST = range(10)
 # Columns of `Workspace.subsets`: mu and l at the last sweep, the step in ln mu that it asked
 # for, d ln mu / dl, and how far the shortest round exceeds its pole.
 MU, L, MU_STEP, MU_PER_L, MARGIN = range(5)
+# Floats of scratch for each device. The caller allocates them, because NumPy asks for huge pages
+# and Numba does not: at a million devices, page faults would take a fifth of the time.
+SCRATCH = 13
 # Devices that `demand` handles at a time, and the columns that it needs for each.
 BLOCK, BLOCK_COLUMNS = 56, 24
 
 
 class Workspace(NamedTuple):
-    """Devices `starts[j]:starts[j + 1]` share the band; different subsets take turns."""
+    """Devices `starts[j]:starts[j + 1]` share the band; different subsets take turns.
+
+    `busy` holds t0 and tau_min / l once more, for passes that would wait on memory for the rest.
+    """
 
     devices: Floats
+    busy: Floats
     subsets: Floats
     starts: Integers
     block: Floats
@@ -43,12 +50,23 @@ def band_constants(system: Floats) -> tuple[float, float, float]:
 
 
 @part
-def new_workspace(devices: Floats, system: Floats, starts: Integers) -> Workspace:
+def new_workspace(devices: Floats, system: Floats, starts: Integers, scratch: Floats) -> Workspace:
     B, sigma, kappa = band_constants(system)
-    rows = np.zeros((devices.shape[1], 10))
-    for k in range(len(rows)):
+    users = devices.shape[1]
+    rows = scratch[: 10 * users].reshape((users, 10))
+    busy = scratch[10 * users : 12 * users].reshape((2, users))
+    for k in range(users):
         cycles, h, p_max, f_max = device_constants(devices, system, k)
         rows[k, CYCLES], rows[k, H], rows[k, P_MAX], rows[k, F_MAX] = cycles, h, p_max, f_max
-        rows[k, T0] = sigma / (h * p_max)
+        rows[k, X_PER_MU] = rows[k, X_PER_L] = 0.0
+        rows[k, T0] = busy[0, k] = sigma / (h * p_max)
+        busy[1, k] = cycles / f_max
     subsets, block = np.zeros((len(starts) - 1, 5)), np.empty(BLOCK * BLOCK_COLUMNS)
-    return Workspace(rows, subsets, starts, block, B, sigma, kappa)
+    return Workspace(rows, busy, subsets, starts, block, B, sigma, kappa)
+
+
+@lane
+def busy_time(busy: Floats, k: int, l: float) -> float:
+    """Device k's round at both caps, with unlimited band."""
+    seconds: float = busy[0, k] + l * busy[1, k]
+    return seconds
