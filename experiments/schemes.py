@@ -1,6 +1,5 @@
 """The table of schemes, and the one way to run any of them."""
 
-import difflib
 import importlib
 import inspect
 import sys
@@ -15,6 +14,7 @@ from fl_alloc.allocation import Allocation, Objective
 from fl_alloc.batch import minimize_batch
 from fl_alloc.errors import InfeasibleError, InputError, SolverError
 from fl_alloc.experiments.user_code import describe_failure, load_function
+from fl_alloc.inputs.spelling import did_you_mean
 from fl_alloc.optimal import optimal
 from fl_alloc.result import Result, check_problem, run_scheme
 from fl_alloc.scenario import Scenario
@@ -28,21 +28,20 @@ class Entry(NamedTuple):
     """
 
     location: str
-    summary: str
     restricted: bool = False
     generic: bool = False
 
 
 SCHEMES = {
-    "optimal": Entry("optimal:optimal", "the certified global optimum"),
-    "alternating": Entry("paper:alternating", "the paper's Algorithms 3 and 4"),
-    "eb-fdma": Entry("baselines.eb_fdma:eb_fdma", "equal bandwidth", True),
-    "fe-fdma": Entry("baselines.fe_fdma:fe_fdma", "eta fixed at 1/2", True),
-    "tdma": Entry("baselines.tdma:tdma", "uploads in turn", True),
-    "random": Entry("baselines.random_selection:random_selection", "some devices a round", True),
-    "exh-fdma": Entry("baselines.multistart:multistart", "Algorithm 3 from 1,000 starts"),
-    "sca": Entry("baselines.sca:sca", "successive convex approximation", generic=True),
-    "conic": Entry("baselines.conic:conic", "one conic program", generic=True),
+    "optimal": Entry("optimal:optimal"),
+    "alternating": Entry("paper:alternating"),
+    "eb-fdma": Entry("baselines.eb_fdma:eb_fdma", restricted=True),
+    "fe-fdma": Entry("baselines.fe_fdma:fe_fdma", restricted=True),
+    "tdma": Entry("baselines.tdma:tdma", restricted=True),
+    "random": Entry("baselines.random_selection:random_selection", restricted=True),
+    "exh-fdma": Entry("baselines.multistart:multistart"),
+    "sca": Entry("baselines.sca:sca", generic=True),
+    "conic": Entry("baselines.conic:conic", generic=True),
 }
 DEFAULT_SCHEMES = ("optimal", "alternating", "eb-fdma", "fe-fdma", "tdma", "random")
 
@@ -71,8 +70,7 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
         return NamedScheme(name, found, True)
     if ":" in name or name.endswith(".py"):
         return _users(load_function(spec), spec.strip().rpartition(":")[2])
-    close = difflib.get_close_matches(name, SCHEMES, n=1)
-    hint = f" Did you mean {close[0]}?" if close else ""
+    hint = did_you_mean(name, {key: key for key in SCHEMES})
     raise InputError(
         f"there is no scheme {spec!r}.{hint} Use {', '.join(SCHEMES)} or file.py:function"
     )

@@ -1,6 +1,5 @@
 """Running a CVXPY program on one named solver, and reporting what it said."""
 
-import difflib
 import math
 import threading
 import time
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError, SolverError
+from fl_alloc.inputs.spelling import did_you_mean
 
 SOLVERS = ("ECOS", "CLARABEL", "SCS")
 DEFAULT_SOLVER = "CLARABEL"
@@ -83,8 +83,7 @@ def solver_name(text: str) -> str:
     """CVXPY's spelling of a solver that it knows, installed or not."""
     name = text.strip().upper()
     if name not in cp.settings.SOLVERS:
-        close = difflib.get_close_matches(name, cp.settings.SOLVERS, n=1)
-        hint = f" Did you mean {close[0]}?" if close else ""
+        hint = did_you_mean(name, {key: key for key in cp.settings.SOLVERS})
         raise InputError(
             f"there is no solver {text!r}.{hint} Use {', '.join(SOLVERS)} or another of CVXPY's"
         )

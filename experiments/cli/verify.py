@@ -2,7 +2,6 @@
 
 import shlex
 from dataclasses import replace
-from enum import StrEnum
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,9 +10,17 @@ import typer
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.cli import FAILED
-from fl_alloc.experiments.cli.options import note, prints_to_stderr, split_list, with_scenario
+from fl_alloc.experiments.cli.options import (
+    note,
+    noted_scenario,
+    prints_to_stderr,
+    split_list,
+    with_scenario,
+)
+from fl_alloc.experiments.cli.solve import Format
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.inputs import Settings
+from fl_alloc.scenario import Scenario
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.verification.verdicts import Row
@@ -24,12 +31,6 @@ _CANDIDATE_HELP = (
 )
 _DROPS_HELP = "Check N random drops. A candidate gets the scenario and variations: 20 in all."
 _SOLVERS_HELP = "CVXPY solvers. Default: ECOS and CLARABEL, and SCS for the subproblems."
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-    csv = "csv"
 
 
 @with_scenario
@@ -63,12 +64,11 @@ def verify(
     names = None if solvers is None else split_list(solvers)
     if candidate and (as_printed or checks is not None):
         raise InputError("--candidate names its own check; leave out --as-printed and --checks")
-    for line in settings.scenario().notes:
-        note(line)
+    scenario = noted_scenario(settings)
     remarks: list[str] = []
     with prints_to_stderr():
         if candidate:
-            rows, remarks = _test_candidates(settings, candidate, drops, names, out)
+            rows, remarks = _test_candidates(scenario, candidate, drops, names, out)
         else:
             pairs = plan(names, None if checks is None else split_list(checks), as_printed)
             rows = _run(settings, pairs, drops)
@@ -98,7 +98,7 @@ def _run(settings: Settings, pairs: list[tuple[str, str]], drops: int | None) ->
 
 
 def _test_candidates(
-    settings: Settings, specs: list[str], drops: int | None, solvers: list[str] | None, out: Path
+    scenario: Scenario, specs: list[str], drops: int | None, solvers: list[str] | None, out: Path
 ) -> tuple[list["Row"], list[str]]:
     from fl_alloc.experiments.verification.candidates import DROPS, check_candidate, find_candidate
 
@@ -113,7 +113,7 @@ def _test_candidates(
         found[name] = (spec, function)
 
     rows: list[Row] = []
-    remarks, scenario = [], settings.scenario()
+    remarks = []
     for name, (spec, function) in found.items():
         report = check_candidate(name, function, scenario, drops=drops or DROPS, solvers=solvers)
         rows += report.rows

@@ -1,6 +1,5 @@
 """The subproblems: what each is given, how an answer is scored, and its check on a solver."""
 
-import difflib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from fl_alloc.evaluator import FEASIBILITY_TOLERANCE, evaluate
 from fl_alloc.experiments.user_code import describe_failure
 from fl_alloc.experiments.verification.instances import Instance
 from fl_alloc.experiments.verification.verdicts import Attempt, Row, Score, weigh
+from fl_alloc.inputs.spelling import did_you_mean
 from fl_alloc.result import judge
 from fl_alloc.scenario import Scenario
 
@@ -73,8 +73,7 @@ def find_name(text: str, names: list[str], kind: str) -> str:
     key = str(text).strip().lower().replace("-", "_")
     if key in spelled:
         return spelled[key]
-    close = difflib.get_close_matches(key, spelled, n=1)
-    hint = f" Did you mean {spelled[close[0]]}?" if close else ""
+    hint = did_you_mean(key, spelled)
     raise InputError(f"there is no {kind} {text!r}.{hint} Use {', '.join(names)}")
 
 

@@ -1,7 +1,7 @@
 """Messages for names that are almost right, and for values too long to quote."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -33,3 +33,9 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     shown = [name if re.fullmatch(r"[^\W\d][\w-]{0,58}", name) else quoted(name) for name in names]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+def did_you_mean(word: str, names: Mapping[str, str]) -> str:
+    """A sentence with the name whose key is nearest to `word`; empty if none is near."""
+    close = get_close_matches(word, names, n=1)
+    return f" Did you mean {names[close[0]]}?" if close else ""
