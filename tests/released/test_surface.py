@@ -30,6 +30,7 @@ MODULES = (
     ".experiments",
     ".experiments.verification",
     ".experiments.lessons",
+    ".baselines.modeling",
     ".baselines.formulations",
     ".baselines.conic",
     ".baselines.sca",
@@ -47,6 +48,10 @@ COMMAND_LINES = (
     "calibrate --users 3 --eps0 0.1 --pilots 1 --checks 1",
     "stress --drops 1 --jobs 1",
     "bench --users 3,4 --drops 1 --schemes optimal",
+    "frontier --users 3 --schemes optimal --points 2",
+    "solve --users 3 --energy-budget 50J --objective weighted --time-price 1J/s",
+    "compare --users 3 --model my_model.py:Mine --schemes optimal",
+    "verify --problem my_problem.py --drops 2 --solvers ipopt",
 )
 SURFACES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
 
@@ -125,6 +130,8 @@ def fields(value):
 
 def json_fields():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for example in ("model", "problem"):
+            output_of("init", "--example", example)
         texts = {line: output_of(*line.split(), "--format", "json") for line in COMMAND_LINES}
     return {line: fields(json.loads(text)) for line, text in texts.items()}
 
