@@ -14,8 +14,7 @@ from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
 from fl_alloc.baselines.formulations.spending import BUDGET_FACTOR, runs_flat_out
 from fl_alloc.baselines.formulations.whole_problem import solve_program
 from fl_alloc.model.allocation import Allocation
-from fl_alloc.model.objectives import Objective
-from fl_alloc.model.result import check_problem
+from fl_alloc.model.objectives import Objective, checked_objective
 from fl_alloc.model.scenario import Scenario, has_budgets
 
 __all__ = ["conic", "run_conic"]
@@ -89,7 +88,7 @@ def run_conic(
     >>> round(run_conic(fl_alloc.load_scenario(), scheme="tdma").value, 2)
     313.42
     """
-    goal, rule = check_problem(scenario, objective), restriction_of(scheme)
+    goal, rule = checked_objective(scenario, objective), restriction_of(scheme)
     check_coverage(scheme, scenario, objective)
     check_size(scenario.users, solver)
     return _run(scenario, goal, rule=rule, solver=solver)

@@ -10,8 +10,8 @@ from fl_alloc import paper
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import check_coverage
 from fl_alloc.baselines.starts import feasible_starts
-from fl_alloc.compilation import repeated
 from fl_alloc.errors import InputError, SolverError
+from fl_alloc.jit.compilation import repeated
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import TIME, objective_named

@@ -12,8 +12,7 @@ from fl_alloc.baselines.formulations.spending import BUDGET_FACTOR
 from fl_alloc.errors import UnsupportedError
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import evaluate
-from fl_alloc.model.objectives import Objective
-from fl_alloc.model.result import check_problem
+from fl_alloc.model.objectives import Objective, checked_objective
 from fl_alloc.model.scenario import Scenario, has_budgets
 from fl_alloc.paper import minimize_completion_time
 from fl_alloc.solvers.infeasibility import infeasible
@@ -84,7 +83,7 @@ def run_sca(scenario: Scenario, objective: str = "energy", *, solver: str = DEFA
     >>> round(run_sca(scenario).value / fl_alloc.minimize_energy(scenario).energy_j, 3)
     1.0
     """
-    goal = check_problem(scenario, objective)
+    goal = checked_objective(scenario, objective)
     check_size(scenario.users, solver)
     return _run(scenario, goal, solver=solver)
 

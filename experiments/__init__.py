@@ -15,8 +15,8 @@ _MODULES = {
     "assert_problem": "verification.assertions",
     "assert_scheme": "verification.assertions",
     "calibrate": "plans.calibration",
-    "check_candidate": "verification.candidates",
-    "check_problem": "verification.problems",
+    "check_candidate": "verification.paper.candidates",
+    "check_problem": "verification.user.problems",
     "compare": "comparison",
     "frontier": "frontiers",
     "load_study": "studies.study_files",
@@ -27,12 +27,13 @@ _MODULES = {
     "scenario_for": "plans.trials",
     "solve": "schemes",
     "solve_whole": "plans.whole_plans",
-    "verify": "verification.checks",
-    "write_report": "studies.report",
+    "verify": "verification.paper.checks",
+    "write_report": "display.studies.report",
 }
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.comparison import compare as compare
+    from fl_alloc.experiments.display.studies.report import write_report as write_report
     from fl_alloc.experiments.frontiers import frontier as frontier
     from fl_alloc.experiments.plans.calibration import calibrate as calibrate
     from fl_alloc.experiments.plans.trials import run_trial as run_trial
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
     from fl_alloc.experiments.plans.whole_plans import solve_whole as solve_whole
     from fl_alloc.experiments.reproduction.running import reproduce as reproduce
     from fl_alloc.experiments.schemes import solve as solve
-    from fl_alloc.experiments.studies.report import write_report as write_report
     from fl_alloc.experiments.studies.results import StudyResults as StudyResults
     from fl_alloc.experiments.studies.results import open_study as open_study
     from fl_alloc.experiments.studies.running import run_study as run_study

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fl_alloc.baselines.catalogue import SCHEMES
 from fl_alloc.experiments.schemes import ModelSpec, SchemeSpec, resolve_all, resolve_model, solve
-from fl_alloc.model.result import Result, check_problem
+from fl_alloc.model.objectives import checked_objective
+from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def run_comparison(
     model: "ModelSpec | None" = None,
 ) -> Comparison:
     """Like `compare`, but keeping the whole results."""
-    check_problem(scenario, objective)
+    checked_objective(scenario, objective)
     named, model = resolve_all(schemes), resolve_model(model)
     if not model and any(scheme.builtin and SCHEMES[scheme.name].generic for scheme in named):
         from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
@@ -93,8 +94,8 @@ def run_comparison(
     if timeout is None:
         results = [solve(scenario, scheme, objective, model=model) for scheme in named]
     else:
-        from fl_alloc.experiments.studies.shipping import shipped_schemes
-        from fl_alloc.experiments.time_limit import TimeLimit, parse_timeout
+        from fl_alloc.experiments.execution.shipping import shipped_schemes
+        from fl_alloc.experiments.execution.time_limit import TimeLimit, parse_timeout
 
         shipped = shipped_schemes(named, model)
         sent = [shipped.get(scheme.name, scheme.name) for scheme in named]

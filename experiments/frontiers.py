@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fl_alloc.compilation import repeated
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.comparison import summarise
 from fl_alloc.experiments.schemes import SchemeSpec, resolve_all, solve
-from fl_alloc.model.objectives import ENERGY, TIME
-from fl_alloc.model.result import Result, check_problem
+from fl_alloc.jit.compilation import repeated
+from fl_alloc.model.objectives import ENERGY, TIME, checked_objective
+from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def run_frontier(
     until_s: float | None,
 ) -> Frontier:
     """Like `frontier`, but keeping the whole results."""
-    check_problem(scenario, ENERGY.name)
+    checked_objective(scenario, ENERGY.name)
     if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
         raise InputError(f"points is {points!r}; give a whole number from 2 to {MOST_POINTS:,}")
     named = resolve_all(schemes)

@@ -14,12 +14,12 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, check_coverage
-from fl_alloc.compilation import Stopwatch
 from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from fl_alloc.inputs.spelling import did_you_mean, quoted, suggestion
+from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.allocation import Allocation
-from fl_alloc.model.objectives import objective_named
-from fl_alloc.model.result import Result, check_problem, run_scheme
+from fl_alloc.model.objectives import checked_objective, objective_named
+from fl_alloc.model.result import Result, run_scheme
 from fl_alloc.model.scenario import Scenario, has_budgets
 from fl_alloc.solvers.batch import minimize_batch
 from fl_alloc.solvers.optimal import optimal
@@ -154,7 +154,7 @@ def solve(
     >>> result.status, round(result.energy_j, 2)
     ('optimal', 313.42)
     """
-    check_problem(scenario, objective)
+    checked_objective(scenario, objective)
     if found := resolve_model(model):
         return _solve_under(found, scenario, resolve(scheme), objective)
     name, function, builtin = resolve(scheme)

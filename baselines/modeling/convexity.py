@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.baselines.modeling.linear import Linear, Mask, sign_of
+from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask, sign_of
+from fl_alloc.baselines.modeling.expressions.tape import Step
 from fl_alloc.baselines.modeling.statement import Statement, quietly
-from fl_alloc.baselines.modeling.tape import Step
 
 # Curvatures, as bits.
 CONVEX, CONCAVE, AFFINE = 1, 2, 3

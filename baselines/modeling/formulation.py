@@ -10,9 +10,9 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import even_bands
+from fl_alloc.baselines.modeling.expressions.translation import dense
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.statement import Statement, numbered, quietly
-from fl_alloc.baselines.modeling.translation import dense
 from fl_alloc.errors import InputError, UnsupportedError
 from fl_alloc.inputs.spelling import closest
 from fl_alloc.model.allocation import VARIABLES

@@ -19,8 +19,8 @@ from fl_alloc.errors import percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation, as_evaluation
-from fl_alloc.model.objectives import TIME
-from fl_alloc.model.result import Result, check_problem
+from fl_alloc.model.objectives import TIME, checked_objective
+from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def score_model(
     >>> round(score_model(Model, scenario, best.allocation).value / best.value, 9)
     1.0
     """
-    goal = check_problem(scenario, objective)
+    goal = checked_objective(scenario, objective)
     form = Formulation(model, scenario, goal, Restriction(access=allocation.access))
     given = dict(variables or {})
     values = {key: getattr(allocation, key) for key in (*VARIABLES, "eta")} | given

@@ -12,13 +12,13 @@ from fl_alloc.baselines.modeling.convexity import convexity
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
-from fl_alloc.baselines.modeling.smooth import Descent, Program
+from fl_alloc.baselines.modeling.solvers.smooth import Descent, Program
 from fl_alloc.baselines.modeling.starts import starts
 from fl_alloc.baselines.modeling.statement import Reading
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
-from fl_alloc.model.objectives import TIME
-from fl_alloc.model.result import CERTIFIED_GAP, Status, check_problem
+from fl_alloc.model.objectives import TIME, checked_objective
+from fl_alloc.model.result import CERTIFIED_GAP, Status
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import load_function
 
@@ -77,7 +77,7 @@ def solve_model(
     >>> result.status, result.gap < 1e-6
     ('optimal', True)
     """
-    goal = check_problem(scenario, objective)
+    goal = checked_objective(scenario, objective)
     try:
         if scheme not in RESTRICTIONS:
             raise UnsupportedError(

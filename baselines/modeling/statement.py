@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.modeling.linear import Linear, Mask
-from fl_alloc.baselines.modeling.translation import Translation, dense
+from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.baselines.modeling.expressions.translation import Translation, dense
 from fl_alloc.errors import InputError
 
 # Stands for "above zero" in a bound.

@@ -54,7 +54,7 @@ def take_turn(name: str, drops: Sequence[Drop]) -> tuple[list[Sample], float]:
 
 def forget_programs() -> None:
     """Free what was built for other sizes, so that it does not count towards this one's peak."""
-    if ipopt := sys.modules.get("fl_alloc.baselines.ipopt"):
+    if ipopt := sys.modules.get("fl_alloc.experiments.benchmark.ipopt"):
         ipopt.program.cache_clear()
 
 
@@ -82,8 +82,9 @@ def _batch(problems: Sequence[Scenario]) -> list[Timed]:
 
 
 def _generic(name: str, scenario: Scenario) -> Timed:
-    from fl_alloc.baselines import conic, ipopt, sca
+    from fl_alloc.baselines import conic, sca
     from fl_alloc.baselines.formulations import solvers
+    from fl_alloc.experiments.benchmark import ipopt
 
     # The limits guard users against a hang; here the benchmark's own time limit does.
     solvers.MAX_DEVICES.update(dict.fromkeys(solvers.MAX_DEVICES, scenario.users))

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from fl_alloc.compilation import SETTING
+from fl_alloc.jit.compilation import SETTING
 
 Value = TypeVar("Value")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "RAYON")}

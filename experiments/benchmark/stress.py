@@ -8,10 +8,10 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from fl_alloc.baselines.catalogue import CERTIFIED, DEFAULT_SCHEMES, SCHEMES
-from fl_alloc.compilation import repeated
 from fl_alloc.errors import SolverError
 from fl_alloc.experiments.benchmark.extremes import mixed_case
 from fl_alloc.experiments.schemes import solve
+from fl_alloc.jit.compilation import repeated
 from fl_alloc.model.evaluator import Evaluation, evaluate
 from fl_alloc.model.objectives import ENERGY, TIME, WEIGHTED, objective_named
 from fl_alloc.model.result import Result, bound_with_overruns

@@ -10,9 +10,9 @@ import typer
 from typer.core import TyperGroup
 
 from fl_alloc import __version__
-from fl_alloc.compilation import on_first_compile
 from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from fl_alloc.experiments.cli.streams import discard_unwritten, note, tolerate_any_encoding
+from fl_alloc.jit.compilation import on_first_compile
 
 __all__ = ["main"]
 

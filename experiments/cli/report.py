@@ -53,8 +53,8 @@ def report(
     long: LongOption = False,
 ) -> None:
     """Remake a study's tables, figures and report, without solving."""
+    from fl_alloc.experiments.display.studies.report import write_report
     from fl_alloc.experiments.studies import files
-    from fl_alloc.experiments.studies.report import write_report
     from fl_alloc.experiments.studies.results import study_folder
     from fl_alloc.experiments.studies.store import JOURNAL
 
@@ -87,8 +87,8 @@ def look_of(
 
 
 def print_summary(results: "StudyResults", format: str, long: bool) -> None:
+    from fl_alloc.experiments.display.studies.figures import reversal_warnings
     from fl_alloc.experiments.studies import summary_tables as tables
-    from fl_alloc.experiments.studies.figures import reversal_warnings
 
     for line in results.manifest.notes:
         note(line)

@@ -71,7 +71,7 @@ def verify(
     Exits with 1 if a check disagrees, or if no solver could answer it.
     """
     from fl_alloc.experiments.verification import Verification
-    from fl_alloc.experiments.verification.checks import plan
+    from fl_alloc.experiments.verification.paper.checks import plan
 
     names = None if solvers is None else split_list(solvers)
     if problem is not None:
@@ -126,8 +126,8 @@ def _test_problem(
     out: Path,
     format: str,
 ) -> None:
-    from fl_alloc.experiments.verification.candidates import DROPS
-    from fl_alloc.experiments.verification.problems import check_problem
+    from fl_alloc.experiments.verification.choices import DROPS
+    from fl_alloc.experiments.verification.user.problems import check_problem
 
     with prints_to_stderr():
         report = check_problem(
@@ -152,7 +152,7 @@ def _replay(words: list[str], solvers: list[str] | None) -> str:
 
 
 def _run(settings: Settings, pairs: list[tuple[str, str]], drops: int | None) -> list["Row"]:
-    from fl_alloc.experiments.verification.checks import run_checks
+    from fl_alloc.experiments.verification.paper.checks import run_checks
 
     rows, seed = [], settings.value("seed")
     with progress_bar(len(pairs) * (drops or 1), "verifying") as advance:
@@ -167,7 +167,8 @@ def _run(settings: Settings, pairs: list[tuple[str, str]], drops: int | None) ->
 def _test_candidates(
     scenario: Scenario, specs: list[str], drops: int | None, solvers: list[str] | None, out: Path
 ) -> tuple[list["Row"], list[str]]:
-    from fl_alloc.experiments.verification.candidates import DROPS, check_candidate, find_candidate
+    from fl_alloc.experiments.verification.choices import DROPS
+    from fl_alloc.experiments.verification.paper.candidates import check_candidate, find_candidate
 
     found = {}
     for spec in specs:

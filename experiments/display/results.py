@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fl_alloc.compilation import SETTING
 from fl_alloc.errors import percent
 from fl_alloc.experiments.comparison import Comparison
 from fl_alloc.experiments.display import latex, tables
 from fl_alloc.experiments.display.labels import Label, label_of
 from fl_alloc.experiments.display.terminal import paragraph, printable
 from fl_alloc.inputs.units import FREQUENCY
+from fl_alloc.jit.compilation import SETTING
 from fl_alloc.model.objectives import ENERGY, WEIGHTED, objective_named
 from fl_alloc.model.result import CERTIFIED_GAP, Result
 

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from fl_alloc.compilation import SETTING
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import suggestion
+from fl_alloc.jit.compilation import SETTING
 
 
 class Lesson(NamedTuple):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from fl_alloc.baselines.catalogue import CERTIFIED, check_coverage
 from fl_alloc.baselines.restricted import variant_of
-from fl_alloc.compilation import Stopwatch
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
+from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.result import Result, run_scheme
 from fl_alloc.model.scenario import Scenario

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fl_alloc.experiments.display.studies.points import listed as at
 from fl_alloc.experiments.reproduction import evidence
 from fl_alloc.experiments.reproduction.evidence import (
     Claim,
@@ -18,7 +19,6 @@ from fl_alloc.experiments.reproduction.evidence import (
     trend,
 )
 from fl_alloc.experiments.studies import statistics
-from fl_alloc.experiments.studies.points import listed as at
 from fl_alloc.experiments.studies.results import StudyResults
 from fl_alloc.model.objectives import ENERGY
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.experiments.display.studies.summary_tables import plus_minus
 from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import Axis
 from fl_alloc.experiments.studies.results import StudyResults
 from fl_alloc.experiments.studies.rows import Point
 from fl_alloc.experiments.studies.statistics import Estimate
-from fl_alloc.experiments.studies.summary_tables import plus_minus
 from fl_alloc.model.result import CERTIFIED_GAP
 
 

@@ -6,6 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from fl_alloc.errors import InputError
+from fl_alloc.experiments.display.studies import figures
+from fl_alloc.experiments.display.studies.page import (
+    TABLE_ENDINGS,
+    Section,
+    save_picture,
+    write_page,
+)
+from fl_alloc.experiments.display.studies.report import versions_section, write_figure, write_tables
+from fl_alloc.experiments.display.studies.summary_tables import caption, failure_lines, summary_text
 from fl_alloc.experiments.display.tables import render
 from fl_alloc.experiments.reproduction import evidence
 from fl_alloc.experiments.reproduction.allocation_claims import (
@@ -18,11 +27,8 @@ from fl_alloc.experiments.reproduction.allocation_claims import (
 from fl_alloc.experiments.reproduction.training_claims import training_claims
 from fl_alloc.experiments.reproduction.training_figures import loss_figure, rounds_figure
 from fl_alloc.experiments.reproduction.training_rows import TrainingRows, read_training
-from fl_alloc.experiments.studies import figures, files
-from fl_alloc.experiments.studies.page import TABLE_ENDINGS, Section, save_picture, write_page
-from fl_alloc.experiments.studies.report import versions_section, write_figure, write_tables
+from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.results import open_study
-from fl_alloc.experiments.studies.summary_tables import caption, failure_lines, summary_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,14 +9,15 @@ from typing import Any
 from fl_alloc import atomic
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.progress import progress_bar
+from fl_alloc.experiments.display.studies.page import PAGE, TABLE_ENDINGS
+from fl_alloc.experiments.execution import workers
 from fl_alloc.experiments.reproduction import training_rows, training_runs
 from fl_alloc.experiments.reproduction.allocation_claims import SECOND
 from fl_alloc.experiments.reproduction.report import STUDIES, Reproduction, write_reproduction
 from fl_alloc.experiments.reproduction.training_rows import Header, Premises
 from fl_alloc.experiments.reproduction.training_runs import Source
-from fl_alloc.experiments.studies import files, workers
+from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.manifest import package_versions
-from fl_alloc.experiments.studies.page import PAGE, TABLE_ENDINGS
 from fl_alloc.experiments.studies.running import run_study
 from fl_alloc.experiments.studies.store import JOURNAL
 from fl_alloc.experiments.studies.study import Study, plan_study

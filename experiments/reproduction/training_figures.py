@@ -3,10 +3,10 @@
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+from fl_alloc.experiments.display.studies.figures import add_note, use_log_scale
 from fl_alloc.experiments.display.style import new_figure, paper_style
 from fl_alloc.experiments.reproduction.training_rows import TrainingRows
 from fl_alloc.experiments.reproduction.training_runs import PARTITIONS, Task
-from fl_alloc.experiments.studies.figures import add_note, use_log_scale
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

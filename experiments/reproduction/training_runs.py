@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.studies.workers import on_cores
+from fl_alloc.experiments.execution.workers import on_cores
 from fl_alloc.inputs.spelling import suggestion
 from fl_alloc.inputs.toml_files import read_toml
 from fl_alloc.model.learning import global_rounds

@@ -1,4 +1,4 @@
-"""Monte-Carlo studies: Study → rows on disk → statistics → tables, figures and a report.
+"""Monte-Carlo studies: Study → rows on disk → statistics.
 
-The public names are exported by `fl_alloc.experiments`.
+`display.studies` makes their tables, figures and report. The public names are exported by `fl_alloc.experiments`.
 """

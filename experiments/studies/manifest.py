@@ -17,8 +17,8 @@ import fl_alloc.baselines
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import checked_labels, joined, label_of
 from fl_alloc.experiments.display.tables import chosen_columns
+from fl_alloc.experiments.execution.sources import PREFIX
 from fl_alloc.experiments.studies.rows import COST, Point, Series
-from fl_alloc.experiments.studies.sources import PREFIX
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import quoted
 from fl_alloc.model.objectives import objective_named

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import InputError
+from fl_alloc.experiments.display.studies.figures import figure_named
 from fl_alloc.experiments.studies import files, statistics
-from fl_alloc.experiments.studies.manifest import Manifest
-from fl_alloc.experiments.studies.rows import COST, SOLVED, Point, Series
+from fl_alloc.experiments.studies.rows import COST, Series
 from fl_alloc.experiments.studies.store import JOURNAL, manifest_of, schema_of
+from fl_alloc.experiments.studies.study_rows import StudyRows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResults:
+class StudyResults(StudyRows):
     """A study's rows, and the statistics made from them.
 
     Attributes
@@ -43,9 +43,6 @@ class StudyResults:
     [3, 3]
     """
 
-    folder: Path
-    manifest: Manifest
-    rows: "pd.DataFrame"
     new_rows: int = 0
 
     def summary(self) -> "pd.DataFrame":
@@ -116,37 +113,11 @@ class StudyResults:
         >>> results.figure(caption=True).axes[0].get_xlabel()
         'Energy (J)'
         """
-        from fl_alloc.experiments.studies.figures import figure_named
-
         return figure_named(self._restyled(labels=labels, means=means, caption=caption), name)
 
     def _restyled(self, **look: Any) -> "StudyResults":
         design = self.manifest.design.restyled(**look)
         return replace(self, manifest=self.manifest.model_copy(update={"design": design}))
-
-    def _unsupported(self, series: Series) -> bool:
-        return bool((self._status[self._positions[series]] == "unsupported").all())
-
-    def values(self, point: Point, scheme: str, quantity: str | None = None) -> Floats:
-        """A quantity, by default the objective, for each drop; NaN where it was not solved."""
-        where = self._positions[Series(point, scheme)]
-        if quantity == "feasible":
-            status = self._status[where]
-            return np.where(status == "unsupported", np.nan, 100.0 * np.isin(status, SOLVED))
-        name = quantity or self.manifest.quantity
-        column = self.rows[self.manifest.design.column(name)]
-        return np.asarray(column.to_numpy()[where], dtype=float)
-
-    @cached_property
-    def _status(self) -> Any:
-        return self.rows["status"].to_numpy(dtype="U11")
-
-    @cached_property
-    def _positions(self) -> dict[Series, Integers]:
-        groups: Any = self.rows.groupby([*self.manifest.design.keys, "scheme"], sort=False).indices
-        labels = (label if isinstance(label, tuple) else (label,) for label in groups)
-        pairs = zip(labels, groups.values(), strict=True)
-        return {Series(label[:-1], label[-1]): where for label, where in pairs}
 
     @cached_property
     def _summary(self) -> "pd.DataFrame":
@@ -156,7 +127,7 @@ class StudyResults:
 
     def _record(self, series: Series) -> dict[str, Any]:
         design, (point, scheme) = self.manifest.design, series
-        values, status = self.values(point, scheme), self._status[self._positions[series]]
+        values, status = self.values(point, scheme), self._statuses(series)
         mean = statistics.mean(values)
         saving = statistics.saving(self.values(point, design.reference), values)
         if scheme == design.reference:

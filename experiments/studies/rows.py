@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.experiments.time_limit import TIMED_OUT
+from fl_alloc.experiments.execution.time_limit import TIMED_OUT
 from fl_alloc.model.result import CERTIFIED_GAP, Result
 
 # The varied parameters' values in SI units, in the alphabetical order of their names.

@@ -10,12 +10,13 @@ from os import PathLike
 from pathlib import Path
 
 from fl_alloc.experiments.display.progress import progress_bar
-from fl_alloc.experiments.studies import files, workers
+from fl_alloc.experiments.display.studies.report import output_names, write_outputs
+from fl_alloc.experiments.execution import workers
+from fl_alloc.experiments.execution.shipping import Shipped, shipped_schemes
+from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.chunks import Chunk, Pace, missing
 from fl_alloc.experiments.studies.manifest import Manifest, build_digest, package_versions
-from fl_alloc.experiments.studies.report import output_names, write_outputs
 from fl_alloc.experiments.studies.results import StudyResults, read_results
-from fl_alloc.experiments.studies.shipping import Shipped, shipped_schemes
 from fl_alloc.experiments.studies.solving import Job, Solved, Work
 from fl_alloc.experiments.studies.store import Store, open_store
 from fl_alloc.experiments.studies.study import Plan, Study, plan_study

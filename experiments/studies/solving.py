@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fl_alloc.errors import InputError
+from fl_alloc.experiments.execution.shipping import Shipped, ShippedScheme
+from fl_alloc.experiments.execution.time_limit import TimeLimit
 from fl_alloc.experiments.schemes import interrupted, resolve, solve, solve_many
 from fl_alloc.experiments.studies.chunks import Chunk
 from fl_alloc.experiments.studies.manifest import Design, code_digest
 from fl_alloc.experiments.studies.rows import Piece, Series, failed_row, piece_of, row_of
-from fl_alloc.experiments.studies.shipping import Shipped, ShippedScheme
-from fl_alloc.experiments.time_limit import TimeLimit
 from fl_alloc.inputs import Settings
 from fl_alloc.model.cell import drop_seed
 from fl_alloc.model.result import Result

@@ -17,6 +17,7 @@ import numpy as np
 
 from fl_alloc import atomic
 from fl_alloc.errors import InputError
+from fl_alloc.experiments.execution.time_limit import TIMED_OUT, timed_out
 from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.chunks import Chunk
 from fl_alloc.experiments.studies.manifest import Design, Manifest
@@ -29,7 +30,6 @@ from fl_alloc.experiments.studies.rows import (
     Series,
 )
 from fl_alloc.experiments.studies.solving import Work
-from fl_alloc.experiments.time_limit import TIMED_OUT, timed_out
 
 JOURNAL = "unfinished.sqlite"
 _ROW_GROUP = 8192

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, Restriction
 from fl_alloc.errors import InputError, UnsupportedError
+from fl_alloc.experiments.execution.time_limit import parse_timeout
 from fl_alloc.experiments.schemes import (
     ModelSpec,
     NamedScheme,
@@ -29,11 +30,9 @@ from fl_alloc.experiments.studies.axes import (
 )
 from fl_alloc.experiments.studies.manifest import MEANS, Axis, Design, Plot
 from fl_alloc.experiments.studies.rows import COST, QUANTITIES, Point
-from fl_alloc.experiments.time_limit import parse_timeout
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.spelling import quoted, suggestion
-from fl_alloc.model.objectives import ENERGY, WEIGHTED, objective_named
-from fl_alloc.model.result import check_problem
+from fl_alloc.model.objectives import ENERGY, WEIGHTED, checked_objective, objective_named
 from fl_alloc.model.scenario import Scenario
 
 MOST_DROPS = 100_000_000
@@ -141,7 +140,7 @@ def plan_study(study: Study) -> Plan:
     for point in design.points():
         settings = study.settings.updated(**design.settings(point))
         scenario, remarks[point] = settings.noted_drop(0, settings.value("seed"))
-        check_problem(scenario, study.objective)
+        checked_objective(scenario, study.objective)
         users[point] = scenario.users
         if model:
             _check_model(model, scenario, study.objective)

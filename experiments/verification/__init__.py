@@ -5,10 +5,10 @@ from fl_alloc.experiments.verification.assertions import (
     assert_problem,
     assert_scheme,
 )
-from fl_alloc.experiments.verification.candidates import CandidateReport, check_candidate
-from fl_alloc.experiments.verification.checks import verify
-from fl_alloc.experiments.verification.instances import instance_of
-from fl_alloc.experiments.verification.problems import ProblemReport, check_problem
+from fl_alloc.experiments.verification.paper.candidates import CandidateReport, check_candidate
+from fl_alloc.experiments.verification.paper.checks import verify
+from fl_alloc.experiments.verification.paper.instances import instance_of
+from fl_alloc.experiments.verification.user.problems import ProblemReport, check_problem
 from fl_alloc.experiments.verification.verdicts import Verification
 
 __all__ = [

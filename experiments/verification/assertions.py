@@ -6,11 +6,11 @@ from typing import Any
 
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
-from fl_alloc.experiments.verification.candidates import DROPS, check_candidate
-from fl_alloc.experiments.verification.checks import Names
-from fl_alloc.experiments.verification.instances import variations
-from fl_alloc.experiments.verification.problem_files import Source
-from fl_alloc.experiments.verification.problems import check_problem
+from fl_alloc.experiments.verification.choices import DROPS, Names
+from fl_alloc.experiments.verification.paper.candidates import check_candidate
+from fl_alloc.experiments.verification.paper.instances import variations
+from fl_alloc.experiments.verification.user.problem_files import Source
+from fl_alloc.experiments.verification.user.problems import check_problem
 from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.model.scenario import Scenario
 

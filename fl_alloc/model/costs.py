@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers, positions
-from fl_alloc.compilation import allocating, kernel, lane
+from fl_alloc.jit.compilation import allocating, kernel, lane
 from fl_alloc.model.allocation import VARIABLE
 from fl_alloc.model.parameters import DEVICE, SYSTEM
 

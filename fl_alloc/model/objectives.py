@@ -77,3 +77,15 @@ def objective_named(name: str) -> Objective:
     except (KeyError, TypeError):
         *others, last = map(repr, OBJECTIVES)
         raise InputError(f"objective is {name!r}; use {', '.join(others)} or {last}") from None
+
+
+def checked_objective(scenario: object, objective: str) -> Objective:
+    """The objective's record, once the scenario is known to be one and to have what it needs."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"expected a Scenario, not {type(scenario).__name__}; read a file with load_scenario"
+        )
+    goal = objective_named(objective)
+    if goal.check:
+        goal.check(scenario)
+    return goal

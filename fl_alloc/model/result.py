@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError, percent
+from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation, Certificate
 from fl_alloc.model.costs import DEVICE_CONSTRAINTS
 from fl_alloc.model.evaluator import Evaluation, evaluate
-from fl_alloc.model.objectives import TIME, Objective, objective_named
+from fl_alloc.model.objectives import TIME, Objective, checked_objective, objective_named
 from fl_alloc.model.scenario import Scenario, priced_budgets
 
 if TYPE_CHECKING:
@@ -304,7 +304,7 @@ def run_scheme(
     least_time: Scheme | None = None,
 ) -> Result:
     """Run a scheme and judge its allocation. `least_time` gives the result's `min_deadline_s`."""
-    check_problem(scenario, objective)
+    checked_objective(scenario, objective)
     try:
         allocation = scheme(scenario, objective)
     except InfeasibleError as answer:
@@ -326,18 +326,6 @@ def run_scheme(
             scenario, name, objective, "failed", message=str(error), _least_time=least_time
         )
     return judge(scenario, allocation, objective, name, least_time)
-
-
-def check_problem(scenario: object, objective: str) -> Objective:
-    """Refuse what is no scenario or no objective, and give the objective's record."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"expected a Scenario, not {type(scenario).__name__}; read a file with load_scenario"
-        )
-    goal = objective_named(objective)
-    if goal.check:
-        goal.check(scenario)
-    return goal
 
 
 def _violation(scenario: Scenario, allocation: Allocation, cost: Evaluation) -> tuple[str, str]:

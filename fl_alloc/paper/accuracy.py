@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, part
 from fl_alloc.errors import SolverError
+from fl_alloc.jit.compilation import kernel, part
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.paper.frequency import SLACK
 from fl_alloc.paper.link import check_covered, least_upload_time

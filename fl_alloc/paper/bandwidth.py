@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, part
 from fl_alloc.errors import SolverError
+from fl_alloc.jit.compilation import kernel, part
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.paper.frequency import SLACK
 from fl_alloc.paper.link import check_covered, fill_least_bands, least_power, rate_limit

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, part, square
+from fl_alloc.jit.compilation import kernel, part, square
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.learning import global_rounds
 from fl_alloc.model.parameters import DEVICE

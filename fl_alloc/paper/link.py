@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import kernel, part
+from fl_alloc.jit.compilation import kernel, part
 from fl_alloc.model.link import upload_time
 from fl_alloc.model.scenario import Scenario, require
 from fl_alloc.solvers.kernels.special import LN2, phi_inverse

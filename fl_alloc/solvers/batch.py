@@ -15,8 +15,8 @@ from fl_alloc.errors import InputError
 from fl_alloc.model.allocation import VARIABLES, Certificate, adopt
 from fl_alloc.model.costs import ROWS, block_of, score_batch
 from fl_alloc.model.evaluator import as_evaluation
-from fl_alloc.model.objectives import ENERGY, TIME, objective_named
-from fl_alloc.model.result import Result, check_problem, judge, run_scheme
+from fl_alloc.model.objectives import ENERGY, TIME, checked_objective, objective_named
+from fl_alloc.model.result import Result, judge, run_scheme
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.kernels.accuracy import LEAST_ENERGY, LEAST_TIME
 from fl_alloc.solvers.kernels.fdma import solve_fdma_batch
@@ -61,7 +61,7 @@ def minimize_batch(
     # The others need a search over the deadline, or other arguments: they go one by one.
     batched, room = [], 0
     for scenario in scenarios:
-        plain = check_problem(scenario, objective) is ENERGY or least_time
+        plain = checked_objective(scenario, objective) is ENERGY or least_time
         batched.append(plain and scenario.energy_budget_j is None and scenario.rounds is None)
         if not batched[-1]:
             continue

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import kernel
 from fl_alloc.errors import InfeasibleError
+from fl_alloc.jit.compilation import kernel
 from fl_alloc.model.allocation import Allocation, Certificate
 from fl_alloc.model.evaluator import Evaluation, evaluate
 from fl_alloc.model.link import upload_time

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import allocating, part
+from fl_alloc.jit.compilation import allocating, part
 from fl_alloc.solvers.kernels.roots import EPSILON
 from fl_alloc.solvers.kernels.special import best_accuracy, exponentials
 

@@ -7,7 +7,7 @@ a Hz. In effect the budget holds the price that the device sees, at the one wher
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import cube, lane, part, square
+from fl_alloc.jit.compilation import cube, lane, part, square
 from fl_alloc.solvers.kernels.accuracy import LAST, LEVEL, Plane, add, as_cut
 from fl_alloc.solvers.kernels.device import Demand, Device, Market, Move, predicted_x, respond
 from fl_alloc.solvers.kernels.exact_response import exact_response

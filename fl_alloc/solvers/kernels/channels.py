@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import allocating, cube, lane, part, square
+from fl_alloc.jit.compilation import allocating, cube, lane, part, square
 from fl_alloc.model.parameters import DEVICE, SYSTEM
 from fl_alloc.solvers.kernels.roots import EPSILON, OPEN, advance, closed, quick_log
 from fl_alloc.solvers.kernels.special import exponentials, psi_inverse

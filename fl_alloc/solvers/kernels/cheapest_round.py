@@ -3,7 +3,7 @@
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import part
+from fl_alloc.jit.compilation import part
 from fl_alloc.solvers.kernels.accuracy import LAST, LEVEL, NO_ROUND, Plane, add
 from fl_alloc.solvers.kernels.budgets import most_overspent
 from fl_alloc.solvers.kernels.demand import sweep

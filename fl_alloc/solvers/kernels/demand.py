@@ -7,7 +7,7 @@ takes that step together, in SIMD lanes, and only those that it leaves short go 
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import lane, part
+from fl_alloc.jit.compilation import lane, part
 from fl_alloc.solvers.kernels.budgets import hold
 from fl_alloc.solvers.kernels.device import (
     Demand,

@@ -10,7 +10,7 @@ Numbers in brackets are the equations of docs/algorithm.md, which uses the same 
 import math
 from typing import NamedTuple
 
-from fl_alloc.compilation import cube, lane, part, square
+from fl_alloc.jit.compilation import cube, lane, part, square
 from fl_alloc.solvers.kernels.roots import (
     EPSILON,
     OPEN,

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fl_alloc.compilation import cube, lane, square
+from fl_alloc.jit.compilation import cube, lane, square
 from fl_alloc.solvers.kernels.device import CAP, FLOOR, Device, Market
 from fl_alloc.solvers.kernels.special import exponentials
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import kernel, part
+from fl_alloc.jit.compilation import kernel, part
 from fl_alloc.model.allocation import VARIABLE
 from fl_alloc.model.costs import block_of
 from fl_alloc.model.parameters import DEVICE, SYSTEM

@@ -7,7 +7,7 @@ channel time has one price, lam, at which the round is just filled, or 0 if ther
 import math
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import cube, kernel, part, square
+from fl_alloc.jit.compilation import cube, kernel, part, square
 from fl_alloc.solvers.kernels.accuracy import (
     LAST,
     LEVEL,

@@ -2,7 +2,7 @@
 
 import math
 
-from fl_alloc.compilation import lane, part
+from fl_alloc.jit.compilation import lane, part
 
 EPSILON = 2.0**-52
 

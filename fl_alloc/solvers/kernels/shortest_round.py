@@ -1,7 +1,7 @@
 """The shortest FDMA round at one l: everyone runs at both caps, and all finish together."""
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import lane, part
+from fl_alloc.jit.compilation import lane, part
 from fl_alloc.model.allocation import VARIABLE
 from fl_alloc.solvers.kernels.accuracy import Plane
 from fl_alloc.solvers.kernels.roots import OPEN, advance, closed, quick_log

@@ -6,7 +6,7 @@ near its branch point, and that is where every weak device sits.
 
 import math
 
-from fl_alloc.compilation import lane, part
+from fl_alloc.jit.compilation import lane, part
 
 LN2 = math.log(2)
 _SERIES = tuple(1 / math.factorial(n) for n in range(15, 1, -1))

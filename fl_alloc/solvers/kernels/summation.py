@@ -1,6 +1,6 @@
 """Compensated sums. Near the least deadline the last digits of a sum are worth joules."""
 
-from fl_alloc.compilation import part
+from fl_alloc.jit.compilation import part
 
 # A sum, and the part of it that rounding has lost.
 Sum = tuple[float, float]

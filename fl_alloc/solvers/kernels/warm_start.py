@@ -3,7 +3,7 @@
 import math
 
 from fl_alloc.arrays import Floats
-from fl_alloc.compilation import cube, part
+from fl_alloc.jit.compilation import cube, part
 from fl_alloc.solvers.kernels.accuracy import LEVEL, Plane, add, newton_step, slope
 from fl_alloc.solvers.kernels.cheapest_round import clear_band
 from fl_alloc.solvers.kernels.device import CAP, FLOOR, FREE, respond

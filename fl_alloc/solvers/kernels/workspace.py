@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.compilation import allocating, lane, part
+from fl_alloc.jit.compilation import allocating, lane, part
 from fl_alloc.model.allocation import VARIABLE
 from fl_alloc.model.parameters import DEVICE, SYSTEM
 from fl_alloc.solvers.kernels.device import Device, Market

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from fl_alloc.baselines.modeling.convexity import convexity
-from fl_alloc.baselines.modeling.smooth import Program
+from fl_alloc.baselines.modeling.solvers.smooth import Program
 from fl_alloc.baselines.modeling.statement import Statement
 
 x, y = (cp.Variable(3, pos=True, name=name) for name in "xy")

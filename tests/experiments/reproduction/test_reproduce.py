@@ -141,8 +141,8 @@ def test_the_bound_is_judged_against_the_rounds(folder, factor, bounds, tight):
 
 
 def test_report_remakes_the_claims_and_a_second_run_solves_nothing(cli, folder, monkeypatch):
+    from fl_alloc.experiments.display.studies.page import Section
     from fl_alloc.experiments.reproduction import report
-    from fl_alloc.experiments.studies.page import Section
     from fl_alloc.experiments.studies.solving import Work
 
     copy = shutil.copytree(folder, folder.with_name("copy"))

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from fl_alloc.compilation import register_parts
+from fl_alloc.jit.compilation import register_parts
 from fl_alloc.solvers.kernels import special
 
 register_parts()

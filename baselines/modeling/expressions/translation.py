@@ -1,0 +1,294 @@
+"""CVXPY's expression trees, recorded on a tape. Entries are in column-major order."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.baselines.modeling.expressions.linear import Linear
+from fl_alloc.baselines.modeling.expressions.tape import Tape
+from fl_alloc.errors import InputError
+
+# Atoms that only move entries about.
+_MOVES = {
+    *("index", "special_index", "reshape", "transpose", "promote", "broadcast_to", "wrap"),
+    *("hstack", "vstack", "concatenate", "diag_vec", "diag_mat", "upper_tri", "conj", "real"),
+}
+_DIRECT = {"exp", "sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh"}
+
+
+def kinds(expression: Any) -> list[str]:
+    """The names of its class and the bases. CVXPY's releases differ in their capitals."""
+    return [base.__name__.lower() for base in type(expression).__mro__]
+
+
+def dense(value: Any) -> Floats:
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value, float)
+
+
+class Translation:
+    """Call it on an expression. `domains` collects what the atoms need to be 0 or more.
+
+    With `signed_cubes`, an odd power takes a negative base, as it does on paper; CVXPY's is
+    convex because it does not.
+    """
+
+    def __init__(self, variables: Sequence[Any], signed_cubes: bool) -> None:
+        ends = 1 + np.cumsum([x.size for x in variables])
+        self.tape = Tape(int(ends[-1]) - 1)
+        self.domains: list[tuple[str, Linear]] = []
+        self._signed_cubes = signed_cubes
+        # Each expression is kept, so that its id is not used again.
+        self._done = {
+            id(x): (x, Linear.of(np.arange(end - x.size, end)))
+            for x, end in zip(variables, ends, strict=True)
+        }
+
+    def __call__(self, e: Any) -> Linear:
+        if id(e) not in self._done:
+            self._done[id(e)] = e, self._translate(e)
+        return self._done[id(e)][1]
+
+    def _translate(self, e: Any) -> Linear:
+        if not e.args:
+            return _constant(e)
+        arguments = [self(x) for x in e.args]
+        if not any(x.nodes.any() for x in arguments):
+            shaped = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
+            return _constant(e, e.numeric(shaped) if e.size else [])
+        for kind in kinds(e):
+            if kind in _MOVES:
+                return _moved(e, arguments)
+            if kind in _DIRECT:
+                return self.tape.apply(kind, *arguments)
+            if rule := getattr(self, f"_on_{kind}", None):
+                found: Linear = rule(e, *arguments)
+                return found
+        if isinstance(e, AffAtom) and sum(x.nodes.any() for x in arguments) == 1:
+            return _probed(e, arguments)
+        return self.tape.apply("atom", *arguments, parameter=e, size=e.size)
+
+    def _on_addexpression(self, e: Any, *terms: Linear) -> Linear:
+        return Linear.stacked(_broadcast(e, terms)).summed(
+            np.tile(np.arange(e.size), len(terms)), e.size
+        )
+
+    def _on_negexpression(self, e: Any, a: Linear) -> Linear:
+        return -a
+
+    def _on_sum(self, e: Any, a: Linear) -> Linear:
+        return _sums(_grouped(e, a), e.size)
+
+    def _on_multiply(self, e: Any, *factors: Linear) -> Linear:
+        return self._times(*_broadcast(e, factors))
+
+    def _on_mulexpression(self, e: Any, a: Linear, b: Linear) -> Linear:
+        left, right = (_places(x) for x in e.args)
+        if left.ndim > 2 or right.ndim > 2:
+            raise InputError("a matrix product in more than two dimensions is not handled")
+        left, right = np.atleast_2d(left), right.reshape(len(np.atleast_1d(right)), -1)
+        j, i, k = np.indices((right.shape[1], *left.shape)).reshape(3, -1)
+        return _sums(self._times(a.take(left[i, k]), b.take(right[k, j])), e.size)
+
+    def _on_divexpression(self, e: Any, *parts: Linear) -> Linear:
+        return self._over(*_broadcast(e, parts))
+
+    def _on_power(self, e: Any, a: Linear, *exponent: Linear) -> Linear:
+        return self._raised(a, float(getattr(e.p, "value", e.p)))
+
+    def _on_log1p(self, e: Any, a: Linear) -> Linear:
+        return self._logarithm(a + Linear.constant(np.ones(a.size)))
+
+    def _on_log(self, e: Any, a: Linear) -> Linear:
+        # ln(c/eta) becomes ln c - ln eta, in which the rules of convexity find the local steps.
+        if a.size == len(a.nodes) == 1 and a.weights[0] > 0:
+            node, factor = a.nodes[0], Linear.constant(np.log(a.weights))
+            for kind, p, (*above, below), nodes in self.tape.steps:
+                inverse = kind == "divide" and not above[0].nodes.any() and above[0].offset[0] > 0
+                if nodes.tolist() == [node] and (inverse or (kind == "power" and p == -1)):
+                    top = Linear.constant(np.log(above[0].offset if above else 1.0))
+                    return factor + top - self._logarithm(below)
+        return self._logarithm(a)
+
+    def _on_logistic(self, e: Any, a: Linear) -> Linear:
+        return self._soft_maximum(_interleaved([a, a * 0.0]), a.size)
+
+    def _on_log_sum_exp(self, e: Any, a: Linear) -> Linear:
+        return self._soft_maximum(_grouped(e, a), e.size)
+
+    def _soft_maximum(self, a: Linear, size: int) -> Linear:
+        """The largest entry is taken out, so that nothing overflows."""
+        top = self.tape.apply("max", a, parameter=a.size // size, size=size)
+        rest = a - top.take(np.arange(a.size) // (a.size // size))
+        return top + self.tape.apply("log", _sums(self.tape.apply("exp", rest), size))
+
+    def _on_xexp(self, e: Any, a: Linear) -> Linear:
+        self.domains.append(("xexp", a))
+        return self._times(a, self.tape.apply("exp", a))
+
+    def _on_entr(self, e: Any, a: Linear) -> Linear:
+        self.domains.append(("entr", a))
+        return -self.tape.apply("rel_entr", a, Linear.constant(np.ones(a.size)))
+
+    def _on_rel_entr(self, e: Any, *parts: Linear) -> Linear:
+        self.domains += [(type(e).__name__, x) for x in parts]
+        return self.tape.apply("rel_entr", *_broadcast(e, parts))
+
+    def _on_kl_div(self, e: Any, *parts: Linear) -> Linear:
+        a, b = _broadcast(e, parts)
+        return self._on_rel_entr(e, *parts) - a + b
+
+    def _on_huber(self, e: Any, a: Linear) -> Linear:
+        return self.tape.apply("huber", a, parameter=float(e.M.value))
+
+    def _on_one_minus_pos(self, e: Any, a: Linear) -> Linear:
+        rest = Linear.constant(np.ones(a.size)) - a
+        self.domains.append(("one_minus_pos", rest))
+        return rest
+
+    def _on_maximum(self, e: Any, *parts: Linear) -> Linear:
+        return self._larger(_broadcast(e, parts))
+
+    def _on_minimum(self, e: Any, *parts: Linear) -> Linear:
+        return -self._on_maximum(e, *(-x for x in parts))
+
+    def _on_abs(self, e: Any, a: Linear) -> Linear:
+        return self._larger([a, -a])
+
+    def _on_max(self, e: Any, a: Linear) -> Linear:
+        return self.tape.apply("max", _grouped(e, a), parameter=a.size // e.size, size=e.size)
+
+    def _on_min(self, e: Any, a: Linear) -> Linear:
+        return -self._on_max(e, -a)
+
+    def _on_norm1(self, e: Any, a: Linear) -> Linear:
+        return self._on_sum(e, self._on_abs(e, a))
+
+    def _on_norm_inf(self, e: Any, a: Linear) -> Linear:
+        return self._on_max(e, self._on_abs(e, a))
+
+    def _on_pnorm(self, e: Any, a: Linear) -> Linear:
+        p = float(e.p)
+        base = self._on_abs(e, a) if p > 1 and p % 2 else a
+        return self._raised(self._on_sum(e, self._raised(base, p)), 1 / p)
+
+    def _on_quad_over_lin(self, e: Any, a: Linear, b: Linear) -> Linear:
+        self.domains.append(("quad_over_lin", b))
+        return self._over(self._on_sum(e, self._raised(a, 2.0)), b.take(np.zeros(e.size, int)))
+
+    def _on_quadform(self, e: Any, x: Linear, matrix: Linear) -> Linear:
+        i, j = np.indices((x.size, x.size)).reshape(2, -1)
+        return _sums(
+            self._times(x, _sums(self._times(matrix.take(i + j * x.size), x.take(j)), x.size)), 1
+        )
+
+    def _on_prod(self, e: Any, a: Linear) -> Linear:
+        return self._products(_grouped(e, a), e.size, [1.0] * (a.size // e.size))
+
+    def _on_geomean(self, e: Any, a: Linear) -> Linear:
+        entries = _grouped(e, a)
+        if len(e.w) * e.size != a.size:  # entries of weight zero are left out
+            entries = entries.take(np.flatnonzero(np.tile(e._keep, e.size)))
+        return self._products(entries, e.size, list(map(float, e.w)))
+
+    _on_geo_mean = _on_geomean
+
+    def _products(self, a: Linear, size: int, powers: list[float]) -> Linear:
+        first = np.arange(size) * len(powers)
+        factors = (self._raised(a.take(first + k), p) for k, p in enumerate(powers))
+        return reduce(self._times, factors)
+
+    def _times(self, a: Linear, b: Linear) -> Linear:
+        if not a.nodes.any():
+            return b * a.offset
+        return self.tape.apply("multiply", a, b) if b.nodes.any() else a * b.offset
+
+    def _over(self, a: Linear, b: Linear) -> Linear:
+        if b.nodes.any():
+            return self.tape.apply("divide", a, b)
+        if not b.offset.all():
+            raise InputError("the problem divides by a constant that is zero; check its data")
+        return a * (1 / b.offset)
+
+    def _raised(self, a: Linear, p: float) -> Linear:
+        if p in (0, 1):
+            return a if p else Linear.constant(np.ones(a.size))
+        if p < 0 or p % 1 or (p % 2 and not self._signed_cubes):
+            self.domains.append((f"the power {p:g}", a))
+        return self.tape.apply("power", a, parameter=p)
+
+    def _logarithm(self, a: Linear) -> Linear:
+        self.domains.append(("log", a))
+        if ((offset := a.offset) > 0).all():
+            rest = self.tape.apply("log1p", a.varying * (1 / offset))
+            return rest + Linear.constant(np.log(offset))
+        return self.tape.apply("log", a)
+
+    def _larger(self, parts: list[Linear]) -> Linear:
+        return self.tape.apply("max", _interleaved(parts), parameter=len(parts), size=parts[0].size)
+
+
+def _interleaved(parts: list[Linear]) -> Linear:
+    whole = Linear.stacked(parts)
+    return whole.take(np.arange(whole.size).reshape(len(parts), -1).T.ravel())
+
+
+def _constant(e: Any, value: Any = None) -> Linear:
+    value = e.value if value is None else value
+    if value is None:
+        raise InputError(f"the parameter {e.name()} has no value; set it")
+    if np.iscomplexobj(value):
+        raise InputError("the problem has complex data; state it in real and imaginary parts")
+    if np.isnan(values := dense(value)).any():
+        raise InputError("the problem has a constant that is NaN; check its data")
+    return Linear.constant(values if values.size == e.size else np.broadcast_to(values, e.shape))
+
+
+def _shaped(x: Linear, e: Any) -> Floats:
+    return x.offset.reshape(e.shape, order="F")
+
+
+def _places(e: Any) -> Integers:
+    return np.arange(e.size).reshape(e.shape, order="F")
+
+
+def _broadcast(e: Any, arguments: Sequence[Linear]) -> list[Linear]:
+    return [
+        x if x.size == e.size else x.take(np.broadcast_to(_places(arg), e.shape).ravel("F"))
+        for x, arg in zip(arguments, e.args, strict=True)
+    ]
+
+
+def _grouped(e: Any, a: Linear) -> Linear:
+    """The entries, with those that the atom reduces to one side by side."""
+    if getattr(e, "axis", None) is None:
+        return a
+    axes = np.atleast_1d(e.axis).tolist()
+    return a.take(np.moveaxis(_places(e.args[0]), axes, range(len(axes))).ravel("F"))
+
+
+def _sums(a: Linear, size: int) -> Linear:
+    return a.summed(np.arange(a.size) // (a.size // size), size)
+
+
+def _moved(e: Any, arguments: list[Linear]) -> Linear:
+    """The atom itself says where each entry goes, if it is given their numbers."""
+    starts = np.cumsum([1.0, *(x.size for x in arguments)])
+    numbers = dense(e.numeric([_places(arg) + starts[k] for k, arg in enumerate(e.args)]))
+    return Linear.stacked(arguments).take(np.ravel(numbers, order="F").astype(int) - 1)
+
+
+def _probed(e: Any, arguments: list[Linear]) -> Linear:
+    """An atom that is linear in its one varying argument, such as cumsum, from unit vectors."""
+    values = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
+    k = next(k for k, x in enumerate(arguments) if x.nodes.any())
+    columns = []
+    for entry in range(arguments[k].size):
+        values[k] = np.asarray(_places(e.args[k]) == entry, float)
+        columns.append(np.ravel(dense(e.numeric(values)), order="F"))
+    matrix = np.array(columns)
+    source, target = np.nonzero(matrix)
+    return (arguments[k].take(source) * matrix[source, target]).summed(target, e.size)

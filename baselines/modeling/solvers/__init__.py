@@ -1,0 +1,1 @@
+"""Generic solvers for a `Statement`, and the check of the KKT conditions."""

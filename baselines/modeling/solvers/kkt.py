@@ -1,0 +1,68 @@
+"""How far a point is from the KKT conditions, with multipliers that no solver supplied."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.modeling.solvers.smooth import Program
+from fl_alloc.baselines.modeling.statement import quietly
+
+# A row or a bound may have a multiplier if its relative slack is below this.
+BINDING = 1e-5
+# A variable that moves the objective by less than this share is held to that share.
+_FAINT = 1e-9
+
+
+@quietly
+def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
+    """The worst entry of the Lagrangian's gradient, as a share of the terms that should cancel.
+
+    The curvature counts among those terms, so an error of 0.1% in a variable gives about 1e-3
+    however little it moves the objective. It is NaN where a derivative does not exist.
+    """
+    frame = program.frame(point, scale)
+    u, prices = frame.start, np.zeros(program.rows.size)
+
+    def derivatives() -> list[Floats]:
+        return [x.full() for x in program.compiled.derivatives(u, frame.parameters, prices)]
+
+    rows, gradient, jacobian, hessian = derivatives()
+    gradient, binds, unit = gradient.ravel(), rows.ravel() > -BINDING, np.eye(len(u))
+    normals = np.vstack(
+        [
+            jacobian[binds],
+            -jacobian[program.equal],
+            -unit[u - frame.lower < BINDING],
+            unit[frame.upper - u < BINDING],
+        ]
+    ).T
+    if not (np.isfinite(normals).all() and np.isfinite(gradient).all()):
+        return np.nan
+    terms, best = np.ones(len(u)), np.inf
+    # The weights depend on the multipliers, so each is found from the other in turn.
+    for _ in range(3):
+        multipliers = _multipliers(normals / terms[:, None], -gradient / terms)
+        if binds.any():
+            prices[binds] = multipliers[: binds.sum()]
+            prices[program.equal] -= multipliers[binds.sum() :][: program.equal.sum()]
+            hessian = derivatives()[3]
+        curvature = np.abs(np.nan_to_num(hessian, posinf=0, neginf=0)).sum(axis=1)
+        terms = np.abs(gradient) + np.abs(normals) @ multipliers + curvature + _FAINT * len(point)
+        best = min(best, float(np.max(np.abs(gradient + normals @ multipliers) / terms)))
+        if best < 1e-9:
+            break
+    return best
+
+
+def _multipliers(normals: Floats, target: Floats) -> Floats:
+    if not normals.size:
+        return np.zeros(0)
+    lengths = np.linalg.norm(normals, axis=0)
+    lengths[lengths == 0] = 1
+    try:
+        found: Floats = nnls(normals / lengths, target, maxiter=30 * len(lengths))[0] / lengths
+    except (
+        RuntimeError
+    ):  # its iteration limit; no multipliers give a large residual, never a small one
+        return np.zeros(len(lengths))
+    return found

@@ -1,0 +1,1 @@
+"""Running a scheme somewhere else: workers, the time limit, and sending a user's code."""

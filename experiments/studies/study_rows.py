@@ -1,0 +1,47 @@
+"""A finished study's rows, looked up by point and scheme. Figures are drawn from these."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fl_alloc.arrays import Floats, Integers
+from fl_alloc.experiments.studies.manifest import Manifest
+from fl_alloc.experiments.studies.rows import SOLVED, Point, Series
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyRows:
+    folder: Path
+    manifest: Manifest
+    rows: "pd.DataFrame"
+
+    def values(self, point: Point, scheme: str, quantity: str | None = None) -> Floats:
+        """A quantity, by default the objective, for each drop; NaN where it was not solved."""
+        series = Series(point, scheme)
+        if quantity == "feasible":
+            status = self._statuses(series)
+            percent = np.where(np.isin(status, SOLVED), 100.0, 0.0)
+            return np.where(status == "unsupported", np.nan, percent)
+        name = quantity or self.manifest.quantity
+        column = self.rows[self.manifest.design.column(name)]
+        return np.asarray(column.to_numpy()[self._positions[series]], dtype=float)
+
+    def _statuses(self, series: Series) -> Any:
+        return self._status_column[self._positions[series]]
+
+    @cached_property
+    def _status_column(self) -> Any:
+        return self.rows["status"].to_numpy(dtype="U11")
+
+    @cached_property
+    def _positions(self) -> dict[Series, Integers]:
+        groups: Any = self.rows.groupby([*self.manifest.design.keys, "scheme"], sort=False).indices
+        labels = (label if isinstance(label, tuple) else (label,) for label in groups)
+        pairs = zip(labels, groups.values(), strict=True)
+        return {Series(label[:-1], label[-1]): where for label, where in pairs}

@@ -1,0 +1,257 @@
+"""Every check on one scenario: the subproblems, the paper's algorithms and the exact schemes."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+from fl_alloc import paper
+from fl_alloc.baselines import formulations
+from fl_alloc.baselines.catalogue import check_coverage
+from fl_alloc.baselines.conic import run_conic
+from fl_alloc.baselines.formulations.feasible_points import check_covered
+from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS, feasible_point
+from fl_alloc.baselines.formulations.runs import value_of
+from fl_alloc.baselines.formulations.solvers import available, check_size, max_devices, solver_name
+from fl_alloc.baselines.sca import run_sca
+from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError
+from fl_alloc.experiments.schemes import resolve
+from fl_alloc.experiments.verification.choices import Names, chosen
+from fl_alloc.experiments.verification.paper import steps
+from fl_alloc.experiments.verification.paper.instances import Instance, instance_of
+from fl_alloc.experiments.verification.paper.printed import AS_PRINTED
+from fl_alloc.experiments.verification.verdicts import Attempt, Row, Score, Verification, weigh
+from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.evaluator import evaluate
+from fl_alloc.model.objectives import (
+    ENERGY,
+    OBJECTIVES,
+    TIME,
+    WEIGHTED,
+    Objective,
+    checked_objective,
+    objective_named,
+)
+from fl_alloc.model.scenario import Scenario, has_budgets
+
+SCHEME_CHECKS = tuple(f"{scheme}:{goal}" for scheme in RESTRICTIONS for goal in OBJECTIVES)
+CHECKS = (*steps.STEPS, "algorithm-3", "algorithm-4", *SCHEME_CHECKS, "sca")
+CONIC_TOLERANCE = 1e-5
+# An iterative method ends where its steps take it, and their small errors add up.
+ITERATIVE_TOLERANCE = 1e-3
+# A scheme's factor on the budgets is one that would do, and need not be the very least.
+FACTOR_TOLERANCE = 1e-3
+NO_ROOM = "the deadline is not above the least one, so the least deadlines are compared"
+NEVER = "the budgets do not suffice, so the least factors on them are compared"
+HIDDEN = "the misprint changes nothing on this instance; try more devices, or --drops 20"
+
+Method = Callable[[Scenario], Allocation]
+
+
+def verify(
+    scenario: Scenario, *, solvers: Names = None, checks: Names = None, as_printed: bool = False
+) -> Verification:
+    """Set each built-in closed form and exact scheme against generic solvers.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The devices, the channel and the limits.
+    solvers : str or list of str, optional
+        By default the subproblems run on ECOS, Clarabel and SCS, and the rest on the first two.
+    checks : str or list of str, optional
+        Such as "cpu_frequency" or "tdma:energy"; by default all.
+    as_printed : bool
+        Check the paper's uncorrected formulas instead of ours.
+
+    Returns
+    -------
+    Verification
+        A check that does not cover a parameter of the scenario is `unsupported`, names it, and does
+        not fail the rest.
+
+    Examples
+    --------
+    >>> import fl_alloc
+    >>> from fl_alloc.experiments import verify
+    >>> verify(fl_alloc.load_scenario(users=5), checks="bandwidth_and_power").verdict
+    'agree'
+    """
+    checked_objective(scenario, "energy")
+    pairs = plan(solvers, checks, as_printed, scenario.time_price_j_per_s is not None)
+    return Verification(tuple(run_checks(scenario, pairs)))
+
+
+def plan(
+    solvers: Names, checks: Names, as_printed: bool, priced: bool = False
+) -> list[tuple[str, str]]:
+    """The pairs of check and solver to run. `priced` says that the scenario has a time price."""
+    known = list(AS_PRINTED if as_printed else CHECKS)
+    default = [name for name in known if priced or not name.endswith(WEIGHTED.name)]
+    names = chosen(checks, default, "check", lambda text: steps.find_name(text, known, "check"))
+    pairs = []
+    for name in names:
+        usual = formulations.SOLVERS if name in steps.STEPS else formulations.SOLVERS[:2]
+        pairs += [(name, solver) for solver in chosen_solvers(solvers, usual)]
+    return pairs
+
+
+def chosen_solvers(given: Names, usual: Sequence[str]) -> list[str]:
+    return chosen(given, available(usual) if given is None else usual, "solver", solver_name)
+
+
+def run_checks(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> Iterator[Row]:
+    """A row for each pair. A scenario that suits none of the checks or solvers is refused."""
+    refusals = {name: _refusal(name, scenario) for name, _ in pairs}
+    if all(refusals.values()):
+        raise UnsupportedError("; ".join(dict.fromkeys(refusals.values())))
+    check_size(scenario.users, max((solver for _, solver in pairs), key=max_devices))
+    bench = _Bench(scenario)
+    for name, solver in pairs:
+        if refusals[name]:
+            row = weigh(name, "", math.nan, Score(), Attempt(solver, "not run"))
+            row = replace(row, verdict="unsupported", message=refusals[name])
+        elif scenario.users > max_devices(solver):
+            status = f"not run: it gets at most {max_devices(solver):,} devices"
+            row = weigh(name, "", math.nan, Score(), Attempt(solver, status))
+        else:
+            row = bench.check(name, solver)
+        if name in AS_PRINTED and row.verdict == "agree":
+            row = replace(row, message=HIDDEN)
+        yield replace(row, check=name, seed=scenario.seed)
+
+
+def _refusal(name: str, scenario: Scenario) -> str:
+    """Why a check does not cover the scenario, if it does not."""
+    scheme, _, objective = name.partition(":")
+    checked_objective(scenario, objective or "energy")
+    try:
+        if objective or name == "sca":
+            check_coverage(scheme, scenario, objective or "energy")
+        else:
+            check_covered(scenario)
+    except UnsupportedError as error:
+        return str(error)
+    return ""
+
+
+class _Bench:
+    """One scenario's checks, and the work that they share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._fastest: dict[tuple[str, str], Attempt | InfeasibleError] = {}
+
+    @cached_property
+    def instance(self) -> Instance:
+        return instance_of(self.scenario)
+
+    def check(self, name: str, solver: str) -> Row:
+        function = None
+        if name in AS_PRINTED:
+            name, function = AS_PRINTED[name]
+        if name in steps.STEPS:
+            probe = steps.Probe(self.instance)
+            return steps.check_step(name, probe, steps.score_formula(name, probe, function), solver)
+        if name == "algorithm-3":
+            return self._alternation(solver)
+        if name == "algorithm-4":
+            return self._time("optimal", function or paper.minimize_completion_time, solver)
+        scheme, _, objective = ("optimal:energy" if name == "sca" else name).partition(":")
+        goal, method = objective_named(objective), resolve(scheme).function
+        fastest = partial(self._time, scheme, lambda s: method(s, "time"), solver)
+        if goal is TIME:
+            return fastest()
+        if goal.has_deadline and not self._has_room(scheme, solver):
+            # Infeasible, or so nearly that rounding decides the energy.
+            row = fastest()
+            return replace(row, message=row.message or NO_ROOM)
+        run = run_sca if name == "sca" else partial(run_conic, scheme=scheme)
+        found = _attempt(lambda: run(self.scenario, objective, solver=solver))
+        tolerance = ITERATIVE_TOLERANCE if name == "sca" else None
+        return self._weigh(goal, lambda s: method(s, objective), found, solver, tolerance)
+
+    def _least_time(self, scheme: str, solver: str) -> Attempt | InfeasibleError:
+        if (scheme, solver) not in self._fastest:
+            run = partial(run_conic, self.scenario, "time", solver=solver, scheme=scheme)
+            self._fastest[scheme, solver] = _attempt(run)
+        return self._fastest[scheme, solver]
+
+    def _time(self, scheme: str, method: Method, solver: str) -> Row:
+        return self._weigh(TIME, method, self._least_time(scheme, solver), solver)
+
+    def _has_room(self, scheme: str, solver: str) -> bool:
+        s = self.scenario
+        sooner = s.replace(deadline_s=s.deadline_s * (1 - 1e-8))
+        if feasible_point(sooner, RESTRICTIONS[scheme]) is None:
+            return False
+        if not has_budgets(s):
+            return True
+        fastest = self._least_time(scheme, solver)
+        return isinstance(fastest, Attempt) and not fastest.value > s.deadline_s * (1 - 1e-6)
+
+    def _weigh(
+        self,
+        goal: Objective,
+        method: Method,
+        found: Attempt | InfeasibleError,
+        solver: str,
+        tolerance: float | None = None,
+    ) -> Row:
+        """Set a scheme's answer against a solver's. Either may be that there is no allocation."""
+        s = self.scenario
+        tolerance = tolerance or steps.SOLVER_TOLERANCE.get(solver, CONIC_TOLERANCE)
+        attempt = found if isinstance(found, Attempt) else Attempt(solver, f"infeasible: {found}")
+        try:
+            allocation = method(s)
+            value = goal.value(s, evaluate(s, allocation))
+            closed = steps.score_allocation(s, allocation, "energy_j", goal)._replace(value=value)
+        except SolverError as error:
+            closed = Score(fault=f"failed: {error}")
+        except InfeasibleError as claim:
+            closed = Score()
+            if isinstance(found, InfeasibleError):
+                return _both_infeasible(claim, found, solver)
+            if not math.isnan(attempt.value):
+                closed = Score(fault="calls the problem infeasible, but an allocation meets it")
+        return weigh("", goal.unit, tolerance, closed, attempt)
+
+    def _alternation(self, solver: str) -> Row:
+        s, start = self.instance
+        try:
+            iterates = paper.alternate(s, start).history
+            closed = steps.score_allocation(s, iterates[-1], "energy_j")
+        except SolverError as error:
+            iterates, closed = (), Score(fault=f"failed: {error}")
+        answer = formulations.alternate(s, start, solver=solver)
+        value = residual = math.nan
+        if answer.point is not None:
+            # After as many iterations: the solver's errors can nudge a stalled run onward.
+            end = answer.point.history[: len(iterates) or None][-1]
+            value, residual = value_of(s, ENERGY, end), evaluate(s, end).worst_residual
+        attempt = Attempt(solver, answer.status, value, residual, answer.build_s, answer.solve_s)
+        row = weigh("", "J", ITERATIVE_TOLERANCE, closed, attempt)
+        if closed.fault or not abs(row.difference) > ITERATIVE_TOLERANCE:
+            return row
+        # Algorithm 3 does not end at an optimum, so a lower end proves nothing. A wrong step does.
+        for name in paper.Steps._fields:
+            if self.check(name, solver).verdict == "disagree":
+                return replace(row, verdict="disagree", message=f"its step {name} is wrong")
+        return replace(row, verdict="no answer", message="the solver's errors led it elsewhere")
+
+
+def _both_infeasible(claim: InfeasibleError, found: InfeasibleError, solver: str) -> Row:
+    closed = Score(claim.budget_factor or math.nan, 0.0)
+    if claim.budget_factor is None:
+        closed = Score(fault="blames the deadline, where the budgets are the cause")
+    attempt = Attempt(solver, "infeasible", found.budget_factor or math.nan, 0.0)
+    row = weigh("", "", FACTOR_TOLERANCE, closed, attempt)
+    return replace(row, message=row.message or NEVER)
+
+
+def _attempt(solve: Callable[[], formulations.Run]) -> Attempt | InfeasibleError:
+    try:
+        run = solve()
+    except InfeasibleError as answer:
+        return answer
+    return Attempt(run.solver, run.status, run.value, run.residual, run.build_s, run.solve_s)
