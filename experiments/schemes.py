@@ -14,14 +14,13 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, check_coverage
-from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
-from fl_alloc.inputs.spelling import did_you_mean, quoted, suggestion
+from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError, interrupted
+from fl_alloc.inputs.spelling import quoted, suggestion
 from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.objectives import checked_objective, objective_named
 from fl_alloc.model.result import Result, run_scheme
 from fl_alloc.model.scenario import Scenario, has_budgets
-from fl_alloc.solvers.batch import minimize_batch
 from fl_alloc.solvers.optimal import optimal
 from fl_alloc.user_code import describe_failure, load_function
 
@@ -56,9 +55,9 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
         return NamedScheme(name, found, True)
     if ":" in name or name.endswith(".py"):
         return _from_file(spec.strip())
-    hint = did_you_mean(name, {key: key for key in SCHEMES})
     raise InputError(
-        f"there is no scheme {spec!r}.{hint} Use {', '.join(SCHEMES)} or file.py:function"
+        f"there is no scheme {spec!r} (name one of your own as file.py:function); "
+        f"{suggestion(name, SCHEMES)}"
     )
 
 
@@ -178,16 +177,6 @@ def solve(
         result = Result(scenario, name, objective, "failed", message=str(error))
     result.solve_time_s, result.compiled = watch.read()
     return result
-
-
-def solve_many(
-    scenarios: Iterable[Scenario], scheme: SchemeSpec = "optimal", objective: str = "energy"
-) -> list[Result]:
-    """`solve` for each scenario, on one thread. `optimal` goes through the batch call, untimed."""
-    named = resolve(scheme)
-    if named.function is optimal and named.builtin:
-        return minimize_batch(scenarios, objective, threads=1)
-    return [solve(scenario, named, objective) for scenario in scenarios]
 
 
 def _solve_under(
@@ -339,13 +328,6 @@ def _number(value: Any) -> float:
         return math.nan if isinstance(value, str) else float(value)
     except (TypeError, ValueError):
         return math.nan
-
-
-def interrupted(error: BaseException | None) -> bool:
-    """Compiled code reports Ctrl-C as another error, caused by it."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
 
 
 def _takes_two(function: Callable[..., Any]) -> bool:

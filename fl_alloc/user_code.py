@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any, cast
 
 from fl_alloc.errors import InputError
@@ -73,8 +73,16 @@ def describe_failure(error: BaseException) -> str:
     text = f"{type(error).__name__}: {said}" if said else type(error).__name__
     for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
         package = frame.f_globals.get("__name__", "").partition(".")[0]
-        file = Path(frame.f_code.co_filename)
+        file = _file_of(frame)
         installed = package in sys.stdlib_module_names or "site-packages" in file.parts
         if package != "fl_alloc" and not installed:
             return f"{text} ({file.name}, line {line})"
     return text
+
+
+def _file_of(frame: FrameType) -> Path:
+    """Code that cloudpickle sent has lost its file name, but its globals may still have it."""
+    name = frame.f_code.co_filename
+    if name == "<dynamic-code>":
+        name = frame.f_globals.get("__file__") or frame.f_code.co_name
+    return Path(name)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError, SolverError, how_to_install
-from fl_alloc.inputs.spelling import did_you_mean
+from fl_alloc.inputs.spelling import suggestion
 
 SOLVERS = ("ECOS", "CLARABEL", "SCS")
 DEFAULT_SOLVER = "CLARABEL"
@@ -118,10 +118,8 @@ def solver_name(text: str) -> str:
     """CVXPY's spelling of a solver that it knows, installed or not."""
     name = text.strip().upper()
     if name not in cp.settings.SOLVERS:
-        hint = did_you_mean(name, {key: key for key in cp.settings.SOLVERS})
-        raise InputError(
-            f"there is no solver {text!r}.{hint} Use {', '.join(SOLVERS)} or another of CVXPY's"
-        )
+        known = dict.fromkeys([*SOLVERS, *cp.settings.SOLVERS])
+        raise InputError(f"there is no solver {text!r}; {suggestion(name, known)}")
     return name
 
 

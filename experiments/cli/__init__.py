@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from fl_alloc import __version__
-from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
+from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError, interrupted
 from fl_alloc.experiments.cli.streams import discard_unwritten, note, tolerate_any_encoding
 from fl_alloc.jit.compilation import on_first_compile
 
@@ -138,14 +138,8 @@ def _run(arguments: Sequence[str] | None) -> int:
         return _report(f"infeasible: {answer}", INFEASIBLE)
     except MemoryError:
         return _report("failed: out of memory; use fewer devices or drops", FAILED)
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except SystemError as error:
-        # Ctrl-C while compiled code runs comes out of Numba wrapped like this.
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if not isinstance(cause, KeyboardInterrupt):
+    except (KeyboardInterrupt, SystemError) as error:
+        if not interrupted(error):
             raise
         return INTERRUPTED
     return 0

@@ -6,7 +6,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import resolve_name, spec_from_loader
@@ -53,19 +53,29 @@ def is_local(name: str) -> bool:
     return any(place and not _installed(place) for place in places)
 
 
-def _imported_names(text: bytes, package: str) -> Iterator[str]:
-    """Every module that the source may import, also inside functions."""
+@lru_cache(maxsize=4096)
+def _imported_names(text: bytes, package: str) -> tuple[str, ...]:
+    """Every module that the source may import, also inside functions.
+
+    A study asks once for each scheme, and parsing a large package takes half a second.
+    """
+    names: list[str] = []
     with suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+                names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
                 with suppress(ImportError):
                     parent = resolve_name("." * node.level + (node.module or ""), package)
-                    yield from (f"{parent}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Call) and "import_module" in ast.unparse(node.func):
-                literals = (x.value for x in node.args[:1] if isinstance(x, ast.Constant))
-                yield from map(str, literals)
+                    names += [f"{parent}.{alias.name}" for alias in node.names]
+            elif isinstance(node, ast.Call) and _function_name(node) == "import_module":
+                names += [str(x.value) for x in node.args[:1] if isinstance(x, ast.Constant)]
+    return tuple(names)
+
+
+def _function_name(call: ast.Call) -> str:
+    """The f of `f()` or of `module.f()`."""
+    return getattr(call.func, "id", "") or getattr(call.func, "attr", "")
 
 
 def with_imports(files: dict[str, Source], texts: Iterable[bytes]) -> dict[str, Source]:

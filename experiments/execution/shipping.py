@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import marshal
 import pickle
 import random
 import sys
@@ -10,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -32,9 +31,9 @@ _ONE_AT_A_TIME = threading.RLock()
 class Shipped:
     """Any object of the user's, with the modules that it needs. `role` names it in messages.
 
-    `digest` is of its source code, and the same on every platform and Python. `pickle_digest`
-    also changes with the values that it holds, but with much else too, so it only calls for a
-    check.
+    `digest` is of its own source code, and the same on every platform and Python: if it changes,
+    stored rows are stale. `pickle_digest` also covers the values that it holds and the files of the
+    packages that it imports. It changes for harmless reasons too, so it only calls for a check.
     """
 
     def __init__(self, thing: object, role: str) -> None:
@@ -48,7 +47,8 @@ class Shipped:
             except Exception as error:
                 raise self._unsendable(error) from error
         files, self.digest = sources_of(own)
-        self.pickle_digest = hashlib.sha256(self._pickled).hexdigest()[:16]
+        contents = [self._pickled, *(files[name].text for name in sorted(files))]
+        self.pickle_digest = hashlib.sha256(b"\0".join(contents)).hexdigest()[:16]
         self._modules = ShippedModules(files)
 
     @contextmanager
@@ -113,9 +113,6 @@ def _pickled(thing: object, by_value: bool) -> tuple[bytes, list[Any]]:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, part: Any) -> object:
-            if isinstance(part, CodeType):
-                # Cloudpickle may drop the code's file name, which the reason for a failure quotes.
-                return marshal.loads, (marshal.dumps(part, 2),)
             if isinstance(part, Generator):
                 generators.append(part)
             elif isinstance(part, ModuleType):

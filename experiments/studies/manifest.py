@@ -17,7 +17,7 @@ import fl_alloc.baselines
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import checked_labels, joined, label_of
 from fl_alloc.experiments.display.tables import chosen_columns
-from fl_alloc.experiments.execution.sources import PREFIX
+from fl_alloc.experiments.execution.sources import comparable
 from fl_alloc.experiments.studies.rows import COST, Point, Series
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import quoted
@@ -133,7 +133,7 @@ class Design(Record):
         """An axis by its label, or if `brief` by its key, with the unit."""
         name = label_of(axis.name, self.look.labels)
         name = name if brief or axis.name in self.look.labels else axis.label
-        return joined(name, f" ({axis.unit})" * bool(axis.unit))
+        return joined(name, f" ({axis.unit})" if axis.unit else "")
 
     def shown(self, scheme: str) -> str:
         return label_of(scheme, self.look.labels)
@@ -234,6 +234,9 @@ class Manifest(Record):
         # A parameter that a later release adds had its default in the earlier study.
         added = PARAMETERS.keys() & now.keys() - earlier.settings.keys()
         before |= {key: PARAMETERS[key].default for key in sorted(added)}
+        for key in ("transform", "model"):
+            if before[key] and now[key] and not comparable(before[key], now[key]):
+                before[key] = now[key]  # solving some rows again will tell
         return [
             f"{key} was {_shown(before.get(key))}, now {_shown(now.get(key))}"
             for key in before | now
@@ -241,8 +244,12 @@ class Manifest(Record):
         ]
 
     def changed_schemes(self, earlier: "Manifest") -> list[str]:
-        known = {name: x for name, x in earlier.fingerprints.items() if x.startswith(PREFIX)}
-        return [name for name, mark in self.fingerprints.items() if known.get(name, mark) != mark]
+        before = earlier.fingerprints
+        return [
+            name
+            for name, mark in self.fingerprints.items()
+            if comparable(before.get(name), mark) and before[name] != mark
+        ]
 
     def rebuilt_schemes(self, earlier: "Manifest") -> list[str]:
         """Those whose rows came from another release or pickle, and so need a check."""
@@ -272,7 +279,9 @@ class Manifest(Record):
 
 
 def _shown(value: object) -> str:
-    return "not set" if value is None else f"{value:.12g}" if type(value) is float else str(value)
+    if value is None:
+        return "not set"
+    return f"{value:.12g}" if type(value) is float else str(value)
 
 
 def flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:

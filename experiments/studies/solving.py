@@ -6,10 +6,10 @@ import uuid
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fl_alloc.errors import InputError
+from fl_alloc.errors import InputError, interrupted
 from fl_alloc.experiments.execution.shipping import Shipped, ShippedScheme
 from fl_alloc.experiments.execution.time_limit import TimeLimit
-from fl_alloc.experiments.schemes import interrupted, resolve, solve, solve_many
+from fl_alloc.experiments.schemes import NamedScheme, resolve, solve
 from fl_alloc.experiments.studies.chunks import Chunk
 from fl_alloc.experiments.studies.manifest import Design, code_digest
 from fl_alloc.experiments.studies.rows import Piece, Series, failed_row, piece_of, row_of
@@ -50,7 +50,7 @@ class Work:
         start, (job, limit) = time.perf_counter(), self._unpacked()
         settings = job.settings.updated(**job.design.settings(chunk.point))
         seed = settings.value("seed")
-        drawn = settings._drops(chunk.drops, seed)
+        drawn = [_drawn(settings, index, seed) for index in chunk.drops]
         if job.transform:
             drawn = _transformed(drawn, job.transform, job.design.keywords(chunk.point, None))
         scenarios = [each for each in drawn if isinstance(each, Scenario)]
@@ -86,6 +86,13 @@ class Work:
         return found
 
 
+def _drawn(settings: Settings, index: int, seed: int) -> Scenario | InputError:
+    try:
+        return settings.drop(index, seed)
+    except InputError as error:
+        return error
+
+
 def _transformed(
     drawn: list[Scenario | InputError], transform: Shipped, keywords: dict[str, Any]
 ) -> list[Scenario | InputError]:
@@ -115,15 +122,12 @@ def _results(
     if name in job.own:
         return job.own[name].solve(scenarios, job.objective, keywords)
     scheme = resolve(name)
-    try:
-        return solve_many(scenarios, scheme, job.objective)
-    except (ArithmeticError, ValueError, RuntimeError):
-        # One drop that a scheme cannot take must not cost the study, nor its neighbours' rows.
-        return [_guarded(scenario, name, job.objective) for scenario in scenarios]
+    return [_guarded(scenario, scheme, job.objective) for scenario in scenarios]
 
 
-def _guarded(scenario: Scenario, name: str, objective: str) -> Result:
+def _guarded(scenario: Scenario, scheme: NamedScheme, objective: str) -> Result:
+    """One drop that a scheme cannot take must not cost the study."""
     try:
-        return solve(scenario, name, objective)
+        return solve(scenario, scheme, objective)
     except (ArithmeticError, ValueError, RuntimeError) as error:
-        return Result(scenario, name, objective, "failed", message=describe_failure(error))
+        return Result(scenario, scheme.name, objective, "failed", message=describe_failure(error))

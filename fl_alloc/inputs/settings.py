@@ -19,18 +19,15 @@ from fl_alloc.inputs.parameters import (
 )
 from fl_alloc.inputs.tables.columns import check_mapping
 from fl_alloc.inputs.tables.devices import DeviceTable, Layout, check_reference_power, read_devices
-from fl_alloc.model.cell import Cell, drop_seed, drop_seeds, sample_rows
+from fl_alloc.model.cell import Cell, drop_seed, sample_rows
 from fl_alloc.model.learning import LearningConstants
-from fl_alloc.model.scenario import Scenario, redrawn
-from fl_alloc.model.streams import Seeds
+from fl_alloc.model.scenario import Scenario
 
 _CYCLE_RANGE = frozenset({"cycles_min", "cycles_max"})
 _DERIVED_FROM = {"a": ("L", "gamma", "xi", "eps0"), "v": ("L", "gamma", "delta")}
 # Beyond these, a value is allowed but was more likely meant in another unit.
 _HIGH_POWER_W = 4.0
 _LOW_FREQUENCY_HZ = 1e6
-# Fewer drops are drawn sooner one by one.
-_FEWEST_AT_ONCE = 4
 # What a note is about, and its text.
 Note = tuple[str, str]
 
@@ -204,27 +201,6 @@ class Settings:
         users = min(users, len(self._table))
         return self._build(users, seed, sample_rows(len(self._table), users, seed))
 
-    def _drops(self, indices: range, seed: int) -> list[Scenario | InputError]:
-        """`drop` for each index, or why it cannot be drawn; many times quicker than one by one."""
-
-        def alone(index: int) -> Scenario | InputError:
-            try:
-                return self.drop(index, seed)
-            except InputError as error:
-                return error
-
-        if len(indices) < _FEWEST_AT_ONCE or isinstance(like := alone(indices[0]), InputError):
-            return list(map(alone, indices))
-        table, seeds = self._table, drop_seeds(seed, indices)
-        details: list[dict[str, Any]] = [{"seed": each} for each in seeds.tolist()]
-        rows = None
-        if table is not None:
-            rows = sample_rows(len(table), like.users, seeds)
-            for own, chosen in zip(details, rows.tolist(), strict=True):
-                own["_ids"] = _sampled_ids(table, chosen)
-        drawn = redrawn(like, self._columns(self._cell(), like.users, seeds, rows), details)
-        return [each or alone(index) for index, each in zip(indices, drawn, strict=True)]
-
     def to_dict(self) -> dict[str, Any]:
         """Everything that a scenario depends on, for JSON. None marks a value that is not fixed."""
         values = {key: self.value(key) for key in PARAMETERS}
@@ -269,9 +245,9 @@ class Settings:
         return Cell(**{key: self.value(key) for key in CELL_KEYS})
 
     def _columns(
-        self, cell: Cell, users: int, seed: Seeds, rows: Integers | None
+        self, cell: Cell, users: int, seed: int, rows: Integers | None
     ) -> dict[str, Floats]:
-        """The arguments of a scenario that are drawn or read from the table, for each seed."""
+        """The arguments of a scenario that are drawn or read from the table."""
         table, drawn = self._table, {}
         if self._draws_cycles():
             drawn["cycles_per_sample"] = cell.cycles_per_sample(users, seed)
@@ -290,7 +266,7 @@ class Settings:
             fades = cell.fades(users, seed)
             # A drop of the whole table is shuffled, and its replay is not.
             if rows is not None and users == len(table or ()):
-                fades = np.take_along_axis(fades, rows, axis=-1)
+                fades = fades[rows]
             gain = gain * fades
         return drawn | {"gain": gain}
 

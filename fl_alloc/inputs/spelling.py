@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
 
@@ -45,9 +45,3 @@ def listed(names: Iterable[str], most: int = 12) -> str:
 def listed_rows(rows: Collection[int], most: int = 5) -> str:
     more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, islice(rows, most)))}{more}"
-
-
-def did_you_mean(word: str, names: Mapping[str, str]) -> str:
-    """A sentence with the name whose key is nearest to `word`; empty if none is near."""
-    close = get_close_matches(word, names, n=1)
-    return f" Did you mean {names[close[0]]}?" if close else ""

@@ -9,7 +9,6 @@ from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import InputError
 from fl_alloc.model.declaration import Parameter, declare
 from fl_alloc.model.parameters import FIELDS, MAX_DEVICES
-from fl_alloc.model.streams import Seeds, draw, states
 
 # Each quantity has a random stream of its own and takes a fixed share of it for each device.
 # So the first k devices stay the same when more are added, or when any constant changes.
@@ -31,7 +30,6 @@ class Cell:
 
     The loss at distance d is `path_loss_1km + path_loss_slope * log10(d / 1 km)`, plus normal
     shadowing with standard deviation `shadowing`. The paper gives no `min_distance`.
-    Given an array of seeds, a method draws a row for each.
     """
 
     cell_side: float = declare(
@@ -78,52 +76,50 @@ class Cell:
                 "set both"
             )
 
-    def distances_m(self, users: int, seed: Seeds) -> Floats:
+    def distances_m(self, users: int, seed: int) -> Floats:
         """Distances from the centre of points drawn uniformly over the square."""
-        places = (draw(seed, _POSITIONS, lambda x: x.random((users, 2))) - 0.5) * self.cell_side
-        return np.asarray(np.hypot(places[..., 0], places[..., 1]))
+        places = (_stream(seed, _POSITIONS).random((users, 2)) - 0.5) * self.cell_side
+        return np.asarray(np.hypot(places[:, 0], places[:, 1]))
 
-    def gains(self, distance_m: Floats, seed: Seeds) -> Floats:
+    def gains(self, distance_m: Floats, seed: int) -> Floats:
         """Linear channel gains. A device nearer than `min_distance` counts as that far away."""
         decades = np.log10(np.maximum(distance_m, self.min_distance) / 1000)
-        users: int = distance_m.shape[-1]
-        shadow = self.shadowing * draw(seed, _SHADOWING, lambda x: x.standard_normal(users))
+        shadow = self.shadowing * _stream(seed, _SHADOWING).standard_normal(len(distance_m))
         loss_db = self.path_loss_1km + self.path_loss_slope * decades + shadow
         return np.asarray(10 ** (-loss_db / 10))
 
-    def fades(self, users: int, seed: Seeds) -> Floats:
+    def fades(self, users: int, seed: int) -> Floats:
         """The power gains of Rayleigh fading, whose mean is 1."""
-        return draw(seed, _FADING, lambda x: x.standard_exponential(users, method="inv"))
+        return _stream(seed, _FADING).standard_exponential(users, method="inv")
 
-    def cycles_per_sample(self, users: int, seed: Seeds) -> Floats:
+    def cycles_per_sample(self, users: int, seed: int) -> Floats:
         """The paper's C_k, uniform between `cycles_min` and `cycles_max`."""
-        return draw(seed, _CYCLES, lambda x: x.uniform(self.cycles_min, self.cycles_max, users))
+        return _stream(seed, _CYCLES).uniform(self.cycles_min, self.cycles_max, users)
 
 
-def sample_rows(rows: int, users: int, seed: Seeds) -> Integers:
+def sample_rows(rows: int, users: int, seed: int) -> Integers:
     """`users` different rows of a measured table.
 
     These are the first steps of a Fisher-Yates shuffle. NumPy's `choice` would pick other rows
     for another `users`, and its `permutation` would shuffle the whole table for every drop.
     """
     steps = np.arange(users)
-    shares = draw(seed, _ROWS, lambda x: x.random(users))
+    shares = _stream(seed, _ROWS).random(users)
     targets = steps + (shares * (rows - steps)).astype(np.int64)
     chosen = []
-    for swaps in targets.reshape(-1, users).tolist():
-        moved: dict[int, int] = {}
-        for step, target in enumerate(swaps):
-            chosen.append(moved.get(target, target))
-            moved[target] = moved.get(step, step)
-    return np.array(chosen, dtype=np.int64).reshape(targets.shape)
+    moved: dict[int, int] = {}
+    for step, target in enumerate(targets.tolist()):
+        chosen.append(moved.get(target, target))
+        moved[target] = moved.get(step, step)
+    return np.array(chosen, dtype=np.int64)
 
 
 def drop_seed(seed: int, index: int) -> int:
     """The seed of a study's `index`-th drop: 48 bits, which JSON and spreadsheets hold exactly."""
     state = np.random.SeedSequence(seed, spawn_key=(_DROPS, index)).generate_state(1, np.uint64)
-    return int(state[0]) >> 16
+    return int(state[0]) // 2**16
 
 
-def drop_seeds(seed: int, indices: range) -> Integers:
-    """`drop_seed` for each index, all below 2**32."""
-    return (states(seed, [_DROPS, indices])[:, 0] >> np.uint64(16)).astype(np.int64)
+def _stream(seed: int, purpose: int) -> "np.random.Generator":
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose,))
+    return np.random.Generator(np.random.PCG64(sequence))

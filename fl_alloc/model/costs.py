@@ -18,7 +18,6 @@ ROW = positions("ScoreRows", (*DEVICE_CONSTRAINTS, "compute_s", "compute_j", "up
 ROWS = len(ROW)
 # `score` returns an Evaluation's totals, and then the worst residual of each constraint.
 TOTALS = 9
-FIGURES = TOTALS + len(CONSTRAINTS)
 SCHEDULE_RULES = (
     "a schedule's starts must rise from 0 to the number of its members",
     "a schedule must hold every device equally often, and no other",
@@ -109,7 +108,7 @@ def score(
     in_turn: bool,
     check_deadline: bool,
 ) -> tuple[float, ...]:
-    """Fills `rows`, and returns the FIGURES. The subsets that begin at `starts` take turns."""
+    """Fills `rows`, and returns the totals and the worst residuals. Subsets begin at `starts`."""
     T, B = system[SYSTEM.deadline_s], system[SYSTEM.bandwidth_hz]
     a, v = system[SYSTEM.a], system[SYSTEM.v]
     least_rounds = least_steps = math.nan
@@ -168,44 +167,3 @@ def score(
         worst = _worse(worst, residual)
     costs = (compute_j + upload_j, compute_j, upload_j, time_s, compute_s, time_s - compute_s)
     return costs + (rounds, steps, worst) + residuals  # noqa: RUF005
-
-
-@allocating
-def block_of(flat: Floats, rows: int, first: int, end: int) -> Floats:
-    """One scenario's array, out of a batch's that are laid end to end."""
-    return flat[rows * first : rows * end].reshape((rows, end - first))
-
-
-@kernel(plain_s=6e-6 / len(DEVICE))
-def score_batch(
-    devices: Floats,
-    systems: Floats,
-    ends: Integers,
-    plans: Floats,
-    etas: Floats,
-    timed: bool,
-    rows: Floats,
-) -> Floats:
-    """`score` for FDMA allocations laid end to end; number i has the devices before `ends[i]`."""
-    figures, starts, first = np.empty((len(ends), FIGURES)), np.zeros(1, dtype=np.int64), 0
-    for i, end in enumerate(ends):
-        own = block_of(devices, len(DEVICE), first, end)
-        plan, out = block_of(plans, len(VARIABLE), first, end), block_of(rows, ROWS, first, end)
-        found = score(
-            own,
-            systems[i],
-            plan,
-            starts[:0],
-            starts,
-            out,
-            etas[i],
-            1.0,
-            UNSTATED,
-            UNSTATED,
-            False,
-            timed,
-        )
-        for column in range(FIGURES):
-            figures[i, column] = found[column]
-        first = end
-    return figures

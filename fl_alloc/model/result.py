@@ -249,14 +249,10 @@ def judge(
     objective: str,
     name: str,
     least_time: Scheme | None = None,
-    cost: Evaluation | None = None,
 ) -> Result:
-    """Give an allocation its status. What the scheme claims counts only if the evaluator agrees.
-
-    `cost` is the allocation's evaluation, if the caller has it already.
-    """
+    """Give an allocation its status. What the scheme claims counts only if the evaluator agrees."""
     goal = objective_named(objective)
-    cost = cost or evaluate(scenario, allocation, check_deadline=goal.has_deadline)
+    cost = evaluate(scenario, allocation, check_deadline=goal.has_deadline)
     result = Result(scenario, name, objective, "feasible", allocation, cost)
     result._least_time = least_time  # as a keyword, it would take 1% of a solve
     if not cost.feasible:

@@ -220,40 +220,6 @@ def require(scenario: Scenario, covers: Collection[str], who: str) -> None:
         raise UnsupportedError(f"{who} does not cover {', '.join(names)}")
 
 
-def redrawn(
-    like: Scenario, columns: Mapping[str, Floats], details: Sequence[Mapping[str, Any]]
-) -> list[Scenario | None]:
-    """Scenarios that are `like` but for some columns, with one check for all and no constructor.
-
-    Each column has a row for each scenario, and is an array in `like` too. `details` has each
-    one's `seed` and `_ids`. None stands for one that the constructor would refuse.
-    """
-    devices = np.repeat(like._devices[np.newaxis], len(details), axis=0)
-    for key, rows in columns.items():
-        devices[:, DEVICE_FIELDS.index(key)] = rows
-    devices.flags.writeable = False
-    sound = ((devices >= _LEAST) & (devices <= _MOST)).all(axis=(1, 2))
-    for k, key in enumerate(DEVICE_FIELDS):
-        if cap := FIELDS[key].at_most:
-            sound &= (devices[:, k] <= devices[:, DEVICE_FIELDS.index(cap)]).all(axis=1)
-    places = [(key, DEVICE_FIELDS.index(key)) for key in like._columns()]
-    shared = {key: value for key, value in vars(like).items() if key != "ids"}
-    widening = not columns.keys().isdisjoint(_EXTENSIONS)
-
-    def made(rows: Floats, own: Mapping[str, Any]) -> Scenario:
-        scenario = object.__new__(Scenario)
-        values = vars(scenario)
-        values.update(shared, _devices=rows, **own)
-        for key, k in places:
-            values[key] = rows[k]
-        if widening:
-            values["_extensions"] = _extensions_of(values)
-        return scenario
-
-    each = zip(devices, details, sound.tolist(), strict=True)
-    return [made(rows, own) if fine else None for rows, own, fine in each]
-
-
 def _extensions_of(values: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(FIELDS[key].name for key in _EXTENSIONS if _widens(key, values[key]))
 

@@ -6,7 +6,6 @@ import pytest
 from fl_alloc import InfeasibleError, InputError, load_scenario, minimize_energy
 from fl_alloc.baselines.catalogue import SCHEMES
 from fl_alloc.experiments import solve
-from fl_alloc.experiments.schemes import solve_many
 
 S = load_scenario(None, users=4, deadline="300 s")
 
@@ -20,13 +19,6 @@ def test_every_scheme_keeps_the_contract(scheme):
     late = solve(S.replace(deadline_s=1), scheme)
     assert late.status == "infeasible"
     assert late.min_deadline_s == pytest.approx(result.value, rel=1e-4)
-
-
-@pytest.mark.parametrize("scheme", ["optimal", "tdma"])
-def test_many_at_once(scheme):
-    scenarios = [S, S.replace(deadline_s=1), S.replace(deadline_s=500)]
-    expected = [solve(s, scheme).energy_j for s in scenarios]
-    assert [result.energy_j for result in solve_many(scenarios, scheme)] == expected
 
 
 def test_a_users_scheme_cannot_borrow_a_certificate_or_a_name():
@@ -50,7 +42,7 @@ def test_a_users_mistake_is_a_failed_result(function, words):
 @pytest.mark.parametrize(
     ("text", "spec", "words"),
     [
-        ("", "tmda", "Did you mean tdma"),
+        ("", "tmda", "did you mean 'tdma'"),
         ("", "mine.py", "file.py:function"),
         ("", "other.py:f", "no such file"),
         ("def greedy(s): ...", "mine.py:gredy", "did you mean 'greedy'"),

@@ -23,6 +23,7 @@ STUDIES = {
         3,
     ),
     "d08453e/model": ("--model my_model.py:Fair --schemes optimal,tdma", 2),
+    "d08453e/package": ("--model packaged_model.py:Downlink --schemes optimal", 1),
 }
 
 
@@ -31,7 +32,8 @@ def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "studies"))
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield
-    sys.modules.pop("my_constants", None)
+    for name in ("my_constants", "my_kit", "my_kit.delays"):
+        sys.modules.pop(name, None)
 
 
 def one_more_drop(study):
@@ -54,7 +56,8 @@ def test_it_opens_whole_and_extends(study, capsys):
     [
         ("ff1f699/own-scheme", "my_constants.py", "0.6", "0.7", "rows of fixed, whose code"),
         ("d08453e/own-scheme", "my_constants.py", "0.6", "0.7", "rows of fixed, whose code"),
-        ("d08453e/model", "my_model.py", "cp.max", "2 * cp.max", "model"),
+        ("d08453e/model", "my_model.py", "cp.max", "2 * cp.max", "model was Fair"),
+        ("d08453e/package", "my_kit/delays.py", "0.004", "0.005", "rows of optimal, whose code"),
     ],
 )
 def test_it_notices_an_edit(study, file, old, new, reason, capsys):

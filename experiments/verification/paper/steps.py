@@ -14,7 +14,7 @@ from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.paper.instances import Instance
 from fl_alloc.experiments.verification.verdicts import Attempt, Row, Score, weigh
-from fl_alloc.inputs.spelling import did_you_mean
+from fl_alloc.inputs.spelling import suggestion
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, evaluate
 from fl_alloc.model.objectives import ENERGY, Objective
@@ -86,8 +86,7 @@ def find_name(text: str, names: list[str], kind: str) -> str:
     key = str(text).strip().lower().replace("-", "_")
     if key in spelled:
         return spelled[key]
-    hint = did_you_mean(key, spelled)
-    raise InputError(f"there is no {kind} {text!r}.{hint} Use {', '.join(names)}")
+    raise InputError(f"there is no {kind} {text!r}; {suggestion(key, names)}")
 
 
 def arguments(name: str, probe: Probe) -> tuple[Any, ...]:
@@ -134,7 +133,7 @@ def _waste(name: str, instance: Instance, answer: Any) -> str:
         excess = np.real(answer[0]) / least - 1
     if excess.max() <= TOLERANCE:
         return ""
-    where = f" at device {s.ids[excess.argmax()]}" * each
+    where = f" at device {s.ids[excess.argmax()]}" if each else ""
     return f"is {percent(excess.max())} above a feasible point{where}"
 
 

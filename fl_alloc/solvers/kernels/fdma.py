@@ -2,13 +2,8 @@
 
 import math
 
-import numpy as np
-
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.jit.compilation import kernel, part
-from fl_alloc.model.allocation import VARIABLE
-from fl_alloc.model.costs import block_of
-from fl_alloc.model.parameters import DEVICE, SYSTEM
 from fl_alloc.solvers.kernels.accuracy import (
     LEAST_ENERGY,
     LEAST_TIME,
@@ -73,33 +68,3 @@ def solve_fdma(
             l = warm_up(work, l, deadline / a)
     rounding = (8 if prices.shape[1] else 2) * EPSILON
     return search(_probe, work, plan, prices, a, goal, deadline, l, rounds, rounding)
-
-
-@kernel(plain_s=2e-4 / len(DEVICE))
-def solve_fdma_batch(
-    devices: Floats,
-    systems: Floats,
-    ends: Integers,
-    plans: Floats,
-    scratch: Floats,
-    goal: int,
-) -> Floats:
-    """Scenarios without budgets or fixed counts, end to end; number i ends before `ends[i]`."""
-    outcomes = np.empty((len(ends), 4))
-    starts = np.zeros(2, dtype=np.int64)
-    first, no_prices = 0, np.zeros((4, 0))
-    for i, end in enumerate(ends):
-        starts[1] = end - first
-        own = block_of(devices, len(DEVICE), first, end)
-        plan = block_of(plans, len(VARIABLE), first, end)
-        a, deadline = (
-            systems[i, SYSTEM.a],
-            0.0 if goal == LEAST_TIME else systems[i, SYSTEM.deadline_s],
-        )
-        outcome = solve_fdma(
-            own, systems[i], starts, plan, scratch, no_prices, a, goal, deadline, 0.0, 0.0
-        )
-        for column in range(4):
-            outcomes[i, column] = outcome[column]
-        first = end
-    return outcomes

@@ -142,7 +142,7 @@ def test_a_missing_or_crashing_solver_gives_its_reason(instance, monkeypatch):
     missing = next(name for name in ("MOSEK", "XPRESS") if name not in cp.installed_solvers())
     with pytest.raises(SolverError, match=f"{missing} gave no answer: not installed"):
         formulations.cpu_frequency(s, x.upload_time_s, x.eta, solver=missing).require()
-    with pytest.raises(InputError, match="Did you mean CLARABEL"):
+    with pytest.raises(InputError, match="did you mean 'CLARABEL'"):
         formulations.cpu_frequency(s, x.upload_time_s, x.eta, solver="clarabell")
 
     class Panic(BaseException):

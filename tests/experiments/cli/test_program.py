@@ -43,7 +43,7 @@ def test_every_parameter_has_a_flag(cli, command):
         ("solve --users 1e9", "2,000,000"),
         ("solve missing.toml", "missing.toml does not exist"),
         ("solve --devices missing.csv", "missing.csv does not exist"),
-        ("solve --scheme tmda", "Did you mean tdma"),
+        ("solve --scheme tmda", "did you mean 'tdma'"),
         ("solve --scheme missing.py:f", "no such file"),
         ("solve --scheme alternating --whole", "leave out --whole"),
         ("solve --format latex", "latex"),

@@ -74,7 +74,7 @@ def test_a_candidate_and_its_counterexample(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("--solvers", "ecso"), "Did you mean ECOS?"),
+        (("--solvers", "ecso"), "did you mean 'ECOS'?"),
         (("--solvers", ","), "no solver is named"),
         (("--checks", "tdma"), "there is no check 'tdma'"),
         (("--users", 50_000), "too many"),

@@ -173,3 +173,28 @@ def test_a_package_from_windows_is_a_package_on_any_worker():
     files = {"far": r"C:\far\__init__.py", "far.part": r"C:\far\part.py"}
     with ShippedModules({k: Source.read(Windows(x)) for k, x in files.items()}).in_force():
         assert importlib.import_module("far").X == 7
+
+
+def test_a_constant_slice_travels():
+    """From Python 3.14 on, the compiler stores `x[:2]` with such a constant."""
+
+    def head(x):
+        return x[12345]
+
+    constants = tuple(slice(2) if x == 12345 else x for x in head.__code__.co_consts)
+    head.__code__ = head.__code__.replace(co_consts=constants)
+    with pickle.loads(pickle.dumps(Shipped(head, "head"))).opened() as (copy, _):
+        assert copy("abc") == "ab"
+
+
+def test_an_edit_in_a_package_is_judged_by_solving_rows_again(run, schemes, tmp_path):
+    (tmp_path / "mine.py").write_text(SCHEME.replace("late_neighbour", "kit.late"))
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "kit" / "__init__.py").touch()
+    (late := tmp_path / "kit" / "late.py").write_text("SHARE = 0.96\n")
+    assert run(schemes=schemes).failures().empty
+    late.write_text("SHARE = 0.96\nOTHER = 1\n")
+    assert run(schemes=schemes).new_rows == 0
+    late.write_text("SHARE = 0.9\n")
+    with pytest.raises(InputError, match="rows of mine, whose code or data has changed"):
+        run(schemes=schemes)

@@ -176,7 +176,7 @@ def test_a_hard_coded_constant_needs_the_variations(small):
 
 
 def test_bad_arguments():
-    with pytest.raises(InputError, match="Did you mean cpu_frequency"):
+    with pytest.raises(InputError, match="did you mean 'cpu_frequency'"):
         check_candidate("frequency", log_for_log2)
     with pytest.raises(InputError, match=r"function of \(scenario, upload_time_s, eta\)"):
         check_candidate("cpu-frequency", dropped_cap)

@@ -1,0 +1,1 @@
+BROADCAST_S = 0.004
