@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 from fl_alloc.errors import UnsupportedError
 from fl_alloc.model.allocation import Access
+from fl_alloc.model.coverage import CERTIFIED_SOLVER, CONVEX_PROGRAMS, PAPER_STEPS, Coverage
 from fl_alloc.model.objectives import objective_named
-from fl_alloc.model.scenario import Scenario, require
-from fl_alloc.paper.link import COVERS as PAPER_COVERS
+from fl_alloc.model.scenario import Scenario
 
 
 class Restriction(NamedTuple):
@@ -27,8 +27,6 @@ class Style(NamedTuple):
     hatch: str
 
 
-# Spelt out, so that a parameter or an objective that is added later starts as unsupported.
-WIDER_MODEL = (*PAPER_COVERS, "p_min", "energy_budget", "rounds", "local_steps")
 _PAPER_OBJECTIVES = ("energy", "time")
 
 
@@ -37,15 +35,15 @@ class Entry(NamedTuple):
 
     A scheme with a `restriction` is the certified optimum under it, and so has a least deadline
     and whole counts of its own. `generic` says that it runs a generic solver, which takes only so
-    many devices, and `slow` keeps it out of the default comparison. `covers` names the extensions
-    of the paper's model that it honours.
+    many devices, and `slow` keeps it out of the default comparison. `coverage` is that of the
+    mathematics that it runs on.
     """
 
     location: str
     style: Style
     restriction: Restriction | None = None
     objectives: tuple[str, ...] = (*_PAPER_OBJECTIVES, "weighted")
-    covers: tuple[str, ...] = WIDER_MODEL
+    coverage: Coverage = CERTIFIED_SOLVER
     generic: bool = False
     slow: bool = False
 
@@ -57,7 +55,7 @@ SCHEMES = {
         "paper:alternating",
         Style("#D55E00", "s", "--", "////"),
         objectives=_PAPER_OBJECTIVES,
-        covers=PAPER_COVERS,
+        coverage=PAPER_STEPS,
     ),
     "eb-fdma": Entry(
         "baselines.eb_fdma:eb_fdma",
@@ -69,7 +67,7 @@ SCHEMES = {
         Style("#009E73", "v", ":", "xxxx"),
         Restriction(eta=0.5),
         # Fixed counts leave no eta to fix.
-        covers=tuple(key for key in WIDER_MODEL if key not in ("rounds", "local_steps")),
+        coverage=CERTIFIED_SOLVER.without("rounds", "local_steps"),
     ),
     "tdma": Entry(
         "baselines.tdma:tdma",
@@ -85,15 +83,20 @@ SCHEMES = {
         "baselines.multistart:multistart",
         Style("#56B4E9", "+", (0, (1, 2.5)), "----"),
         objectives=_PAPER_OBJECTIVES,
-        covers=PAPER_COVERS,
+        coverage=PAPER_STEPS,
         slow=True,
     ),
     "sca": Entry(
-        "baselines.sca:sca", Style("#777777", "<", (0, (2, 2)), "||||"), generic=True, slow=True
+        "baselines.sca:sca",
+        Style("#777777", "<", (0, (2, 2)), "||||"),
+        coverage=CONVEX_PROGRAMS,
+        generic=True,
+        slow=True,
     ),
     "conic": Entry(
         "baselines.conic:conic",
         Style("#332288", ">", (0, (7, 1, 1, 1)), "oo"),
+        coverage=CONVEX_PROGRAMS,
         generic=True,
         slow=True,
     ),
@@ -104,6 +107,6 @@ CERTIFIED = {name: entry.restriction for name, entry in SCHEMES.items() if entry
 
 def check_coverage(scheme: str, scenario: Scenario, objective: str) -> None:
     """Raise UnsupportedError if the scheme would have to ignore something."""
-    require(scenario, SCHEMES[scheme].covers, scheme)
+    SCHEMES[scheme].coverage.check(scenario, scheme)
     if objective_named(objective).name not in SCHEMES[scheme].objectives:
         raise UnsupportedError(f"{scheme} does not cover the objective {objective}")

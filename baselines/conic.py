@@ -1,7 +1,9 @@
 """The whole problem as one conic program on a generic solver: the check on `optimal`."""
 
+from dataclasses import replace
 from functools import partial
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import Restriction, check_coverage
 from fl_alloc.baselines.formulations.infeasibility import late, over_budget, with_deadline_for
 from fl_alloc.baselines.formulations.restrictions import (
@@ -9,11 +11,13 @@ from fl_alloc.baselines.formulations.restrictions import (
     feasible_point,
     restriction_of,
 )
-from fl_alloc.baselines.formulations.runs import Run, first_converged, repaired_run
+from fl_alloc.baselines.formulations.run_tuple import Run, as_run
+from fl_alloc.baselines.formulations.runs import first_converged, repaired_run
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
 from fl_alloc.baselines.formulations.spending import BUDGET_FACTOR, runs_flat_out
 from fl_alloc.baselines.formulations.whole_problem import solve_program
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import CONVEX_PROGRAMS
 from fl_alloc.model.objectives import Objective, checked_objective
 from fl_alloc.model.scenario import Scenario, has_budgets
 
@@ -49,7 +53,7 @@ def conic(scenario: Scenario, objective: str = "energy") -> Allocation:
     >>> round(fl_alloc.evaluate(scenario, conic(scenario)).energy_j, 2)
     89.09
     """
-    return first_converged("conic", lambda solver: run_conic(scenario, objective, solver=solver))
+    return first_converged("conic", partial(conic_answer, scenario, objective))
 
 
 def run_conic(
@@ -88,13 +92,22 @@ def run_conic(
     >>> round(run_conic(fl_alloc.load_scenario(), scheme="tdma").value, 2)
     313.42
     """
+    return as_run(conic_answer(scenario, objective, solver, scheme))
+
+
+def conic_answer(
+    scenario: Scenario, objective: str, solver: str, scheme: str = "optimal"
+) -> Answer[Allocation]:
     goal, rule = checked_objective(scenario, objective), restriction_of(scheme)
+    CONVEX_PROGRAMS.check(scenario, "conic")
     check_coverage(scheme, scenario, objective)
     check_size(scenario.users, solver)
     return _run(scenario, goal, rule=rule, solver=solver)
 
 
-def _run(scenario: Scenario, goal: Objective, *, rule: Restriction, solver: str) -> Run:
+def _run(
+    scenario: Scenario, goal: Objective, *, rule: Restriction, solver: str
+) -> Answer[Allocation]:
     s, run_for = scenario, partial(_run, scenario, rule=rule, solver=solver)
     at = feasible_point(s, rule) if goal.has_deadline else even_point(s, rule)
     if at is None:
@@ -104,19 +117,19 @@ def _run(scenario: Scenario, goal: Objective, *, rule: Restriction, solver: str)
     if at is None:
         return late(scenario, rule, run_for)
     first = _solved(s, goal, rule, at, solver)
-    if first.allocation is None and has_budgets(s):
+    if first.point is None and has_budgets(s):
         timed = with_deadline_for(s, goal, rule)
         thriftiest = _solved(timed, BUDGET_FACTOR, rule, at, solver)
         thriftiest = _persisting(timed, BUDGET_FACTOR, rule, at, solver, thriftiest).after(first)
         if not thriftiest.value < 1:
             return over_budget(s, goal, thriftiest, run_for)
-        first = first._replace(build_s=thriftiest.build_s, solve_s=thriftiest.solve_s)
+        first = replace(first, build_s=thriftiest.build_s, solve_s=thriftiest.solve_s)
     return _persisting(s, goal, rule, at, solver, first)
 
 
 def _solved(
     s: Scenario, goal: Objective, rule: Restriction, at: Allocation, solver: str, weight: float = 1
-) -> Run:
+) -> Answer[Allocation]:
     return repaired_run(
         s, goal, rule, lambda s: solve_program(s, goal, rule, at, solver, weight), at
     )
@@ -124,7 +137,7 @@ def _solved(
 
 def _persisting(
     s: Scenario, goal: Objective, rule: Restriction, at: Allocation, solver: str, first: Run
-) -> Run:
+) -> Answer[Allocation]:
     """The first run that converges, or else `first`, with the time of all."""
     if first.converged or runs_flat_out(s, goal) or first.solver != "CLARABEL":
         return first
@@ -132,5 +145,5 @@ def _persisting(
     for weight in WEIGHTS:
         run = _solved(s, goal, rule, at, solver, weight).after(run)
         if run.converged:
-            return run._replace(status=f"{first.status}, then {run.status} when rescaled")
-    return first._replace(build_s=run.build_s, solve_s=run.solve_s)
+            return replace(run, status=f"{first.status}, then {run.status} when rescaled")
+    return replace(first, build_s=run.build_s, solve_s=run.solve_s)

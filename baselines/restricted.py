@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fl_alloc.baselines.catalogue import CERTIFIED
+from fl_alloc.baselines.catalogue import CERTIFIED, SCHEMES
 from fl_alloc.errors import SolverError
 from fl_alloc.model.allocation import Schedule
 from fl_alloc.model.parameters import MAX_DEVICES
@@ -14,6 +14,7 @@ from fl_alloc.solvers.variants import Variant
 
 
 def variant_of(scheme: str, scenario: Scenario) -> Variant:
+    SCHEMES[scheme].coverage.check(scenario, scheme)
     rule = CERTIFIED[scheme]
     variant = Variant(access=rule.access, eta=rule.eta)
     if rule.fixed_bands:

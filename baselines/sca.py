@@ -1,16 +1,20 @@
 """Successive convex approximation: one geometric program after another, through CVXPY."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.approximation import approximate_step
 from fl_alloc.baselines.formulations.infeasibility import late, over_budget, with_deadline_for
 from fl_alloc.baselines.formulations.restrictions import UNRESTRICTED, even_point, feasible_point
-from fl_alloc.baselines.formulations.runs import Run, first_converged, repaired_run, value_of
+from fl_alloc.baselines.formulations.run_tuple import Run, as_run
+from fl_alloc.baselines.formulations.runs import first_converged, repaired_run, value_of
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
 from fl_alloc.baselines.formulations.spending import BUDGET_FACTOR
 from fl_alloc.errors import UnsupportedError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import CONVEX_PROGRAMS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import Objective, checked_objective
 from fl_alloc.model.scenario import Scenario, has_budgets
@@ -50,7 +54,7 @@ def sca(scenario: Scenario, objective: str = "energy") -> Allocation:
     >>> fl_alloc.evaluate(scenario, sca(scenario)).feasible
     True
     """
-    return first_converged("sca", lambda solver: run_sca(scenario, objective, solver=solver))
+    return first_converged("sca", partial(sca_answer, scenario, objective))
 
 
 def run_sca(scenario: Scenario, objective: str = "energy", *, solver: str = DEFAULT_SOLVER) -> Run:
@@ -83,12 +87,17 @@ def run_sca(scenario: Scenario, objective: str = "energy", *, solver: str = DEFA
     >>> round(run_sca(scenario).value / fl_alloc.minimize_energy(scenario).energy_j, 3)
     1.0
     """
+    return as_run(sca_answer(scenario, objective, solver))
+
+
+def sca_answer(scenario: Scenario, objective: str, solver: str) -> Answer[Allocation]:
     goal = checked_objective(scenario, objective)
+    CONVEX_PROGRAMS.check(scenario, "sca")
     check_size(scenario.users, solver)
     return _run(scenario, goal, solver=solver)
 
 
-def _run(s: Scenario, goal: Objective, *, solver: str) -> Run:
+def _run(s: Scenario, goal: Objective, *, solver: str) -> Answer[Allocation]:
     run_for = partial(_run, s, solver=solver)
     start = _timely_start(s) if goal.has_deadline else even_point(s)
     if start is None:
@@ -97,9 +106,9 @@ def _run(s: Scenario, goal: Objective, *, solver: str) -> Run:
         return _descend(s, goal, start, solver)
     timed = with_deadline_for(s, goal, UNRESTRICTED)
     thriftiest = _descend(timed, BUDGET_FACTOR, start, solver, enough=0.99)
-    if thriftiest.allocation is None or not thriftiest.value < 1:
+    if thriftiest.point is None or not thriftiest.value < 1:
         return over_budget(s, goal, thriftiest, run_for)
-    return _descend(s, goal, thriftiest.allocation.replace(), solver).after(thriftiest)
+    return _descend(s, goal, thriftiest.point.replace(), solver).after(thriftiest)
 
 
 def _timely_start(s: Scenario) -> Allocation | None:
@@ -114,7 +123,7 @@ def _timely_start(s: Scenario) -> Allocation | None:
 
 def _descend(
     s: Scenario, goal: Objective, start: Allocation, solver: str, enough: float = 0.0
-) -> Run:
+) -> Answer[Allocation]:
     history, value = [start], value_of(s, goal, start)
     build_s = solve_s = 0.0
     settled, residual = False, 0.0
@@ -124,8 +133,8 @@ def _descend(
         step = repaired_run(s, goal, UNRESTRICTED, solve, start, margin)
         build_s, solve_s = build_s + step.build_s, solve_s + step.solve_s
         gain = 1 - step.value / value
-        if step.allocation is not None and gain > 0:
-            history.append(step.allocation)
+        if step.point is not None and gain > 0:
+            history.append(step.point)
             value, residual = step.value, max(residual, step.residual)
         if not gain > TOLERANCE or value < enough:
             # No gain means the end only if the solver did solve this step.
@@ -133,4 +142,5 @@ def _descend(
             break
     end = history[-1].replace(history=history) if settled or len(history) > 1 else None
     value = math.nan if end is None else value
-    return Run(end, value, residual, settled, step.solver, step.status, build_s, solve_s)
+    run = replace(step, point=end, value=value, residual=residual, converged=settled)
+    return replace(run, build_s=build_s, solve_s=solve_s)

@@ -5,6 +5,7 @@ an `Answer`, whose `point` is what the closed form returns. Like its namesake, i
 `UnsupportedError` for `p_min`, energy budgets and fixed counts.
 """
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.accuracy import upload_time_and_accuracy
 from fl_alloc.baselines.formulations.alternation import alternate
 from fl_alloc.baselines.formulations.bandwidth import (
@@ -13,8 +14,8 @@ from fl_alloc.baselines.formulations.bandwidth import (
 )
 from fl_alloc.baselines.formulations.frequency import cpu_frequency
 from fl_alloc.baselines.formulations.least_band import least_bandwidth, least_total_bandwidth
-from fl_alloc.baselines.formulations.runs import Run
-from fl_alloc.baselines.formulations.solvers import SOLVERS, Answer
+from fl_alloc.baselines.formulations.run_tuple import Run
+from fl_alloc.baselines.formulations.solvers import SOLVERS
 
 __all__ = [
     "SOLVERS",

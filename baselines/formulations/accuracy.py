@@ -6,14 +6,15 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.feasible_points import (
-    check_covered,
     compute_time,
     quickest_eta,
     round_time,
     upload_time,
 )
-from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, Answer, parameters, solve_again
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, parameters, solve_again
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 
 
@@ -76,7 +77,7 @@ def upload_time_and_accuracy(
     >>> round(answer.require()[1], 3)
     0.95
     """
-    check_covered(s := scenario)
+    PAPER_STEPS.check(s := scenario)
     t0 = upload_time(s, bandwidth_hz, power_w)
     eta0 = quickest_eta(s, t0, cpu_hz)
     compute_s, round_s = compute_time(s, cpu_hz, eta0), round_time(s, eta0)

@@ -8,13 +8,15 @@ import numpy as np
 
 from fl_alloc import paper
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations.accuracy import upload_time_and_accuracy
 from fl_alloc.baselines.formulations.bandwidth import bandwidth_and_power
 from fl_alloc.baselines.formulations.frequency import cpu_frequency
-from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, Answer, solver_name
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, solver_name
 from fl_alloc.errors import SolverError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.scenario import Scenario
 
@@ -46,7 +48,7 @@ def alternate(
     >>> fl_alloc.evaluate(scenario, formulations.alternate(scenario).require()).feasible
     True
     """
-    points.check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     last: Answer[Any] = Answer(None, solver_name(solver), "not run")
     eta = math.nan
 

@@ -14,8 +14,9 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations import feasible_points as points
-from fl_alloc.baselines.formulations.solvers import Answer, parameters, solve_again
+from fl_alloc.baselines.formulations.solvers import parameters, solve_again
 from fl_alloc.baselines.formulations.spending import (
     BUDGET_FACTOR,
     SHARES,

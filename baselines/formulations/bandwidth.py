@@ -7,21 +7,16 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.feasible_points import (
     LN2,
     band_for,
-    check_covered,
     power_for,
     wideband_power,
 )
 from fl_alloc.baselines.formulations.quadrature import phi_at_most, upload_nodes
-from fl_alloc.baselines.formulations.solvers import (
-    DEFAULT_SOLVER,
-    Answer,
-    parameters,
-    solve,
-    solve_again,
-)
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, parameters, solve, solve_again
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 
 # How many times larger than the objective its two terms may be.
@@ -88,7 +83,7 @@ def bandwidth_and_power(
     >>> (b / 1e6).round(1)
     array([ 5.1, 14.9])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     s, rates = scenario, scenario.model_size_bit / upload_time_s
     floor = band_for(s, rates)
     if not np.isfinite(floor).all():
@@ -138,7 +133,7 @@ def bandwidth_and_power_in_si_units(
     >>> abs(plain.claimed / scaled.claimed - 1) < 1e-4
     False
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     s, t = scenario, upload_time_s
 
     def program() -> cp.Problem:

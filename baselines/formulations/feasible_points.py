@@ -10,14 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.model.scenario import Scenario, require
+from fl_alloc.model.scenario import Scenario
 
 LN2 = math.log(2)
-
-
-def check_covered(s: Scenario) -> None:
-    """Refuse what the subproblems leave out. The whole problem covers everything."""
-    require(s, ("model_size", "kappa", "f_min", "circuit_power"), "the paper's method")
 
 
 def rate(s: Scenario, bandwidth_hz: Floats, power_w: Floats) -> Floats:

@@ -4,13 +4,14 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.feasible_points import (
-    check_covered,
     compute_time,
     power_of_two,
     round_time,
 )
-from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, Answer, parameters, solve_again
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, parameters, solve_again
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 
 
@@ -58,7 +59,7 @@ def cpu_frequency(
     >>> (answer.require() / 1e6).round()
     array([497., 729.])
     """
-    check_covered(s := scenario)
+    PAPER_STEPS.check(s := scenario)
     allowed_s = round_time(s, eta) - upload_time_s
     if not allowed_s.min() > 0:
         return Answer(None, solver, "not run: an upload fills the whole round")

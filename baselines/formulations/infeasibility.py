@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import even_point
-from fl_alloc.baselines.formulations.runs import Run
 from fl_alloc.errors import InfeasibleError
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import evaluate
@@ -30,27 +30,32 @@ def with_deadline_for(s: Scenario, goal: Objective, rule: Restriction) -> Scenar
     return s.replace(deadline_s=min(forever_s, FIELDS["deadline_s"].limits[1]))
 
 
-def late(s: Scenario, rule: Restriction, run: Callable[[Objective], Run]) -> Run:
+def late(
+    s: Scenario, rule: Restriction, run: Callable[[Objective], Answer[Allocation]]
+) -> Answer[Allocation]:
     """Raise for a deadline that is too short whatever the budgets, if the least one is known."""
     try:
         fastest = run(TIME)
     except InfeasibleError as never:  # larger budgets alone would not do
         raise InfeasibleError(math.inf, never.bottlenecks) from None
-    if fastest.allocation is None or not fastest.converged:
+    if fastest.point is None or not fastest.converged:
         return fastest.unanswered()
     raise infeasible(
         s,
-        fastest.allocation,
+        fastest.point,
         eta_is_fixed=rule.eta is not None or s.rounds is not None,
         band_is_fixed=rule.fixed_bands and rule.access == "fdma",
     )
 
 
 def over_budget(
-    s: Scenario, goal: Objective, thriftiest: Run, run: Callable[[Objective], Run]
-) -> Run:
+    s: Scenario,
+    goal: Objective,
+    thriftiest: Answer[Allocation],
+    run: Callable[[Objective], Answer[Allocation]],
+) -> Answer[Allocation]:
     """Raise if the least budget factor, or the least time, shows that the budgets fall short."""
-    if thriftiest.allocation is None:
+    if thriftiest.point is None:
         return thriftiest.unanswered()
     least_s, proven = math.inf, thriftiest.converged and thriftiest.value > 1 + DOUBT
     if goal.has_deadline:
@@ -62,7 +67,7 @@ def over_budget(
         proven = fastest.converged and (proven or least_s > s.deadline_s * (1 + 1e-5))
     if not proven:
         return thriftiest.unanswered()
-    raise InfeasibleError(least_s, _neediest(s, thriftiest.allocation), thriftiest.value)
+    raise InfeasibleError(least_s, _neediest(s, thriftiest.point), thriftiest.value)
 
 
 def _neediest(s: Scenario, thriftiest: Allocation) -> tuple[str, ...]:

@@ -6,9 +6,11 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations.quadrature import gauss_legendre
-from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, Answer, solve
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, solve
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 
 # Below this SNR the rate hardly depends on the band, and its cone is too flat for a solver.
@@ -43,7 +45,7 @@ def least_bandwidth(
     >>> (answer.require() / 1e3).round(1)
     array([87.])
     """
-    points.check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     s, b0 = scenario, _unit(scenario, rate_bit_per_s)
 
     def program() -> cp.Problem:
@@ -81,7 +83,7 @@ def least_total_bandwidth(
     >>> round(total_hz / 1e6, 2)
     0.8
     """
-    points.check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     s = scenario.replace(deadline_s=deadline_s)
     eta0 = points.roomiest_eta(s)
     t0 = points.time_left(s, eta0)

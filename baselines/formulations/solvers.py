@@ -8,16 +8,17 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, lru_cache
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
-from fl_alloc.errors import InputError, SolverError, how_to_install
+from fl_alloc.baselines.answer import Answer
+from fl_alloc.errors import InputError, how_to_install
 from fl_alloc.inputs.spelling import suggestion
 
 SOLVERS = ("ECOS", "CLARABEL", "SCS")
@@ -42,76 +43,6 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 ECOS_SIGINT = -4
-
-Point = TypeVar("Point")
-Other = TypeVar("Other")
-
-
-@dataclass(frozen=True)
-class Answer(Generic[Point]):
-    """A solver's point, unchecked; and its own word for how the run ended.
-
-    Attributes
-    ----------
-    point
-        What the closed form of the same name returns, or None.
-    solver, status : str
-        The solver's name and its word.
-    claimed : float
-        The objective as the solver sees it.
-    gap : float
-        Its primal less its dual objective, in the program's units.
-    build_s, solve_s : float
-        CVXPY's seconds, and the solver's.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import fl_alloc
-    >>> from fl_alloc.baselines import formulations
-    >>> scenario = fl_alloc.Scenario([1e-10, 1e-11])
-    >>> answer = formulations.cpu_frequency(scenario, np.full(2, 0.01), eta=0.5)
-    >>> answer.solver, answer.status
-    ('CLARABEL', 'Solved')
-    """
-
-    point: Point | None
-    solver: str
-    status: str
-    build_s: float = 0.0
-    solve_s: float = 0.0
-    claimed: float = math.nan
-    gap: float = math.nan
-
-    def map(
-        self, convert: Callable[[Point], Other], claim: Callable[[float], float] = float
-    ) -> "Answer[Other]":
-        """The same run, with its point and its claimed objective converted."""
-        with np.errstate(all="ignore"):
-            point = None if self.point is None else convert(self.point)
-            claimed = float(claim(self.claimed))
-        return replace(cast("Answer[Other]", self), point=point, claimed=claimed)
-
-    def after(self, earlier: "Answer[Any]") -> "Answer[Point]":
-        """This run, charged with the time of an earlier one too."""
-        build_s, solve_s = self.build_s + earlier.build_s, self.solve_s + earlier.solve_s
-        return replace(self, build_s=build_s, solve_s=solve_s)
-
-    def require(self) -> Point:
-        """The point, or a SolverError with the solver's status.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> import fl_alloc
-        >>> from fl_alloc.baselines import formulations
-        >>> scenario = fl_alloc.Scenario([1e-10, 1e-11])
-        >>> formulations.cpu_frequency(scenario, np.full(2, 0.01), eta=0.5).require().shape
-        (2,)
-        """
-        if self.point is None:
-            raise SolverError(f"{self.solver} gave no answer: {self.status}")
-        return self.point
 
 
 def solver_name(text: str) -> str:
@@ -185,19 +116,18 @@ def solve(
         reason = str(error).strip().partition("\n")[0]
         return Answer(None, name, f"crashed: {type(error).__name__}: {reason}")
 
-    report = _own_report(name, raw) or _Report(str(solution.status), None, 0.0, solved - built)
+    run = _own_report(name, raw) or Answer(None, name, str(solution.status), gap=0.0)
+    run = replace(run, build_s=built - start, solve_s=run.solve_s or solved - built)
     values, claimed = solution.primal_vars or {}, solution.opt_val
-    if solution.status == cp.SOLVER_ERROR and report.iterate is not None and not as_shipped:
+    if solution.status == cp.SOLVER_ERROR and run.point is not None and not as_shipped:
         # A solver that gives up has often come close enough, and the evaluator can tell.
-        iterate = np.asarray(report.iterate)
+        iterate = np.asarray(run.point)
         values = data[cp.settings.PARAM_PROB].split_solution(iterate)
         claimed = data[cp.settings.C] @ iterate + inverse[-1][cp.settings.OFFSET]
     point = {x.name(): np.asarray(values.get(x.id, np.nan), float) for x in problem.variables()}
     if not all(np.isfinite(value).all() for value in point.values()):
-        return Answer(None, name, report.status, built - start, report.solve_s)
-    return Answer(
-        point, name, report.status, built - start, report.solve_s, float(claimed), report.gap
-    )
+        return replace(run, point=None, gap=math.nan)
+    return replace(run, point=point, claimed=float(claimed))
 
 
 def solve_again(
@@ -249,22 +179,17 @@ def _ecos_flag() -> Callable[[], int]:
     return getattr(library, "check_ctrlc", lambda: 0)  # not every build exports it
 
 
-class _Report(NamedTuple):
-    status: str
-    iterate: Any
-    gap: float
-    solve_s: float
-
-
-def _own_report(solver: str, raw: Any) -> _Report | None:
-    """How the run ended, in the solver's own words and by its own clock."""
+def _own_report(solver: str, raw: Any) -> Answer[Any] | None:
+    """The last iterate, and how the run ended in the solver's own words and by its own clock."""
     if solver == "CLARABEL":
-        return _Report(str(raw.status), raw.x, raw.obj_val - raw.obj_val_dual, raw.solve_time)
-    if solver not in ("ECOS", "SCS"):
-        return None
-    info = raw["info"]
+        gap = raw.obj_val - raw.obj_val_dual
+        return Answer(raw.x, solver, str(raw.status), solve_s=raw.solve_time, gap=gap)
     if solver == "ECOS":
-        gap = info["pcost"] - info["dcost"]
-        return _Report(info["infostring"], raw["x"], gap, info["timing"]["runtime"])
-    seconds = (info["setup_time"] + info["solve_time"]) / 1000
-    return _Report(info["status"], raw["x"], info["pobj"] - info["dobj"], seconds)
+        info = raw["info"]
+        seconds, gap = info["timing"]["runtime"], info["pcost"] - info["dcost"]
+        return Answer(raw["x"], solver, info["infostring"], solve_s=seconds, gap=gap)
+    if solver == "SCS":
+        info = raw["info"]
+        seconds, gap = (info["setup_time"] + info["solve_time"]) / 1000, info["pobj"] - info["dobj"]
+        return Answer(raw["x"], solver, info["status"], solve_s=seconds, gap=gap)
+    return None

@@ -8,10 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations import quadrature
-from fl_alloc.baselines.formulations.solvers import Answer, solve
+from fl_alloc.baselines.formulations.solvers import solve
 from fl_alloc.baselines.formulations.spending import (
     log_shares,
     log_variables,

@@ -16,6 +16,7 @@ from fl_alloc.baselines.modeling.statement import Statement, numbered, quietly
 from fl_alloc.errors import InputError, UnsupportedError
 from fl_alloc.inputs.spelling import closest
 from fl_alloc.model.allocation import VARIABLES
+from fl_alloc.model.coverage import USER_MODEL
 from fl_alloc.model.objectives import Objective, time_price
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import describe_failure
@@ -60,6 +61,7 @@ class Formulation:
     def __init__(
         self, model: type[Model], scenario: Scenario, goal: Objective, rule: Restriction
     ) -> None:
+        USER_MODEL.check(scenario)
         if scenario.users > MAX_DEVICES:
             raise InputError(
                 f"{scenario.users:,} devices are too many for a model of your own, which gets at "

@@ -15,7 +15,7 @@ from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
 from fl_alloc.baselines.modeling.statement import Reading, quietly
-from fl_alloc.errors import percent
+from fl_alloc.errors import UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation, as_evaluation
@@ -116,7 +116,8 @@ def score_model(
     Returns
     -------
     ModelResult
-        `feasible`, or `failed` with the constraint that is broken or the value that is missing.
+        `feasible`, or `failed` with the constraint that is broken or the value that is missing;
+        `unsupported` if the scenario has a parameter that `Model` lacks.
 
     Examples
     --------
@@ -128,7 +129,10 @@ def score_model(
     1.0
     """
     goal = checked_objective(scenario, objective)
-    form = Formulation(model, scenario, goal, Restriction(access=allocation.access))
+    try:
+        form = Formulation(model, scenario, goal, Restriction(access=allocation.access))
+    except UnsupportedError as error:
+        return ModelResult(scenario, name, objective, "unsupported", message=str(error))
     given = dict(variables or {})
     values = {key: getattr(allocation, key) for key in (*VARIABLES, "eta")} | given
     if fault := _misfit(form, allocation, given) or _out_of_domain(form, values):
@@ -156,7 +160,8 @@ def _out_of_domain(form: Formulation, values: dict[str, Any]) -> str:
         try:
             value = np.broadcast_to(np.asarray(values[x.name()], float), x.shape)
         except (TypeError, ValueError):
-            return f"must give {x.name()} one number" + ", or one for each device" * bool(x.ndim)
+            form_of_value = "one number, or one for each device" if x.ndim else "one number"
+            return f"must give {x.name()} {form_of_value}"
         if not ((value > 0) & (value < np.inf)).all():
             return f"breaks the domain constraint: {x.name()} must be positive and finite"
     return ""

@@ -91,9 +91,9 @@ def _generic(name: str, scenario: Scenario) -> Timed:
     if name in NONLINEAR:
         run = ipopt.run_ipopt(scenario, name)
     elif name == "sca":
-        run = sca.run_sca(scenario)
+        run = sca.sca_answer(scenario, "energy", solvers.DEFAULT_SOLVER)
     else:
-        run = conic.run_conic(scenario, solver=name.removeprefix("conic-"))
+        run = conic.conic_answer(scenario, "energy", name.removeprefix("conic-"))
     return run.value, run.build_s, run.solve_s
 
 

@@ -11,6 +11,7 @@ from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.optimal import minimize_energy, minimize_time
+from fl_alloc.solvers.pooling import weighted_energy
 
 
 class Drop(NamedTuple):
@@ -66,12 +67,11 @@ def _budgets(s: Scenario) -> Floats:
     """Budgets that can be met, of which every third binds, at a price between 0.2 and 2.
 
     Where a device's joules count 1 + price times, the optimum is that for a budget of what the
-    device then spends. Scaling its kappa and powers up, and its gain down, makes them count so.
+    device then spends.
     """
     rng, binds = np.random.default_rng([s.seed, 2]), np.arange(s.users) % 3 == 1
-    weights = 1 + binds * rng.uniform(0.2, 2, s.users)
-    scaled = ("kappa", "p_min_w", "p_max_w", "circuit_power_w")
-    weighted = s.replace(gain=s.gain / weights, **{x: getattr(s, x) * weights for x in scaled})
+    weights = np.where(binds, 1 + rng.uniform(0.2, 2, s.users), 1.0)
+    weighted = s.replace(**weighted_energy(s, weights))
     allocation = _certified(weighted).allocation
     assert allocation is not None
     cost = evaluate(weighted, allocation)

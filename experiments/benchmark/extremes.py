@@ -8,12 +8,13 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import SolverError
+from fl_alloc.model.coverage import CERTIFIED_SOLVER
 from fl_alloc.model.parameters import FIELDS, TABLE_FIELDS
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.optimal import minimize_energy, minimize_time
 
 # Each is drawn uniformly in its logarithm. docs/performance.md gives them in the usual units.
-RANGES = {key: x.stress for key, x in FIELDS.items() if x.stress and (x.default or not x.extension)}
+RANGES = {key: x.stress for key, x in FIELDS.items() if x.stress and x.in_the_paper}
 MOST_USERS = 400
 # How far the deadline lies above the least one, as a share of it.
 SLACK = (1e-9, 1e6)
@@ -65,7 +66,7 @@ def mixed_case(index: int, seed: int = 0) -> tuple[Scenario, float]:
     count = 1 if FAMILIES[index % len(FAMILIES)] == "identical" else scenario.users
     changes: dict[str, Any] = {}
     for key, parameter in FIELDS.items():
-        if parameter.extension and parameter.stress and rng.random() < 0.5:
+        if parameter.name in CERTIFIED_SOLVER.keys and parameter.stress and rng.random() < 0.5:
             each = parameter.per_device and rng.random() < 0.7
             values = _draw(rng, parameter.stress, count if each else 1)
             if parameter.at_most:

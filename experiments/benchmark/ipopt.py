@@ -14,15 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations.restrictions import UNRESTRICTED, even_point, feasible_point
-from fl_alloc.baselines.formulations.runs import Run, repaired_run
-from fl_alloc.baselines.formulations.solvers import Answer
+from fl_alloc.baselines.formulations.runs import repaired_run
 from fl_alloc.baselines.formulations.spending import budgets
 from fl_alloc.errors import SolverError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import BENCHMARK_PEERS
 from fl_alloc.model.objectives import ENERGY
-from fl_alloc.model.scenario import Scenario, require
+from fl_alloc.model.scenario import Scenario
 
 # The tolerances are enough for the 1e-6 that `optimal` certifies.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -78,10 +79,9 @@ class _Posed(NamedTuple):
     allocation: Callable[[Floats, float], Allocation]
 
 
-def run_ipopt(scenario: Scenario, solver: str = "ipopt") -> Run:
+def run_ipopt(scenario: Scenario, solver: str = "ipopt") -> Answer[Allocation]:
     """The least energy, on "ipopt" or "uno". A program for a number of devices is built once."""
-    covers = ("model_size", "kappa", "f_min", "p_min", "circuit_power", "energy_budget")
-    require(scenario, covers, solver)
+    BENCHMARK_PEERS.check(scenario, solver)
     anchor = feasible_point(scenario)
     if anchor is None:
         raise SolverError(f"the deadline cannot be met, so there is nothing for {solver} to find")

@@ -16,9 +16,9 @@ from fl_alloc.experiments.cli.options import split_list, with_scenario
 from fl_alloc.experiments.display.training import unsupported_record
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.parameters import LEARNING_KEYS
+from fl_alloc.model.coverage import TRAINING
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.training import Federation, Method, load_dataset
-from fl_alloc.training.charges import TRAINING, check_covered
 from fl_alloc.training.losses import LOSSES
 from fl_alloc.training.partitions import PARTITIONS
 
@@ -87,15 +87,15 @@ def _task(
     # Before the scenario is built, which would ask for the other count to no purpose.
     if counts := [key for key in ("rounds", "local_steps") if key in given]:
         raise UnsupportedError(
-            f"{TRAINING} does not cover {', '.join(counts)}; leave the counts out, or price them "
-            "with fl-alloc solve"
+            f"{TRAINING.who} does not cover {', '.join(counts)}; leave the counts out, or "
+            "price them with fl-alloc solve"
         )
     chosen = {key: settings.value(key) for key in METHOD_KEYS if key in given}
     method = Method(**chosen, batch_size=batch_size, halve_xi=halve_xi, max_rounds=max_rounds)
     # The data's constants replace these below; the default L and gamma must not veto xi or delta.
     settings = settings.without(*LEARNING_KEYS)
     cell = settings.scenario()
-    check_covered(cell)
+    TRAINING.check(cell)
     columns_given = {key for key in ("samples", "model_size") if settings.to_dict()[key] is None}
     given |= columns_given
     has_samples = "samples" in given

@@ -14,10 +14,10 @@ from fl_alloc.errors import InputError, SolverError
 from fl_alloc.experiments.plans.trials import Trial, run_trial, usable
 from fl_alloc.experiments.schemes import NamedScheme, SchemeSpec, resolve, solve
 from fl_alloc.model.cell import drop_seed
+from fl_alloc.model.coverage import TRAINING
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.training import Federation, Method
-from fl_alloc.training.charges import check_covered
 from fl_alloc.training.method import check_count
 from fl_alloc.training.pilots import forecast
 
@@ -124,7 +124,7 @@ def calibrate(
     >>> calibrate(scenario, federation).scenario.a < scenario.a
     True
     """
-    check_covered(scenario)
+    TRAINING.check(scenario)
     if not 0 <= margin < math.inf:
         raise InputError(f"margin is {margin:g}; give a share of 0 or more, such as 0.2 for 20%")
     check_count("pilots", pilots)

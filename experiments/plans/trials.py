@@ -9,12 +9,12 @@ import numpy as np
 
 from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import TRAINING
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation
 from fl_alloc.model.objectives import objective_named
 from fl_alloc.model.result import Result
-from fl_alloc.model.scenario import Scenario, require
+from fl_alloc.model.scenario import Scenario
 from fl_alloc.training import Charges, Federation, Method, Run, charge, train
-from fl_alloc.training.charges import check_covered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -118,8 +118,8 @@ def scenario_for(
     >>> scenario_for(fl_alloc.load_scenario(users=4), federation).model_size_bit
     3904.0
     """
-    check_covered(scenario)
-    require(scenario, set(scenario._extensions) - {"model_size"}, "one model for all devices")
+    TRAINING.check(scenario)
+    TRAINING.without("model_size").check(scenario, "one model for all devices")
     a, v = method.bounds(federation)
     size = federation.model_size_bit
     return scenario.replace(samples=federation.samples, model_size_bit=size, a=a, v=v)
@@ -166,7 +166,7 @@ def run_trial(
     >>> trial.on_time, trial.actual.rounds < trial.planned.rounds
     (True, True)
     """
-    check_covered(plan.scenario)
+    TRAINING.check(plan.scenario)
     allocation, _ = usable(plan)
     if local_steps is None and allocation.local_steps is not None:
         local_steps = math.ceil(allocation.local_steps)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,7 @@ from fl_alloc.experiments.studies.results import StudyResults, read_results
 from fl_alloc.experiments.studies.solving import Job, Solved, Work
 from fl_alloc.experiments.studies.store import Store, open_store
 from fl_alloc.experiments.studies.study import Plan, Study, plan_study
+from fl_alloc.jit.compilation import repeated
 
 # Starting workers takes about this long, so a study that is done by then needs none.
 ALONE_S = 1.0
@@ -126,7 +128,7 @@ def _solve_missing(
         if progress:
             advance = stack.enter_context(progress_bar(total, plan.design.title, total - lacking))
         trusted = not plan.model and all(scheme.builtin for scheme in plan.schemes)
-        answers = _answers(work, pace.cut(stretches), jobs, cluster, trusted)
+        answers = _answers(work, pace.cut(stretches), lacking, jobs, cluster, trusted)
         for chunk, pieces, seconds in stack.enter_context(closing(answers)):
             if interrupts:
                 raise KeyboardInterrupt
@@ -138,7 +140,12 @@ def _solve_missing(
 
 
 def _answers(
-    work: Work, chunks: Iterator[Chunk], jobs: int | None, cluster: str | None, trusted: bool
+    work: Work,
+    chunks: Iterator[Chunk],
+    drops: int,
+    jobs: int | None,
+    cluster: str | None,
+    trusted: bool,
 ) -> Generator[Solved, None, None]:
     if cluster is not None:
         yield from workers.on_cluster(work, chunks, cluster)
@@ -148,7 +155,13 @@ def _answers(
         while time.monotonic() < end and (chunk := next(chunks, None)):
             yield work(chunk)
     if first := next(chunks, None):
-        yield from workers.on_cores(work, chain([first], chunks), jobs)
+        yield from workers.on_cores(partial(_expecting, rows, work), chain([first], chunks), jobs)
+
+
+def _expecting(rows: int, work: Work, chunk: Chunk) -> Solved:
+    """A worker that knows how long the study is need not try plain Python first."""
+    with repeated(rows):
+        return work(chunk)
 
 
 @contextmanager

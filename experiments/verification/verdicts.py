@@ -1,14 +1,16 @@
 """The verdicts, and the rule that gives them to a value.
 
 No verdict rests on a solver's status. A closed form is wrong only if it breaks a constraint, or
-a feasible point beats it. A solver's point that is merely worse proves nothing.
+a feasible point beats it. It is right if a solver reaches its value, and the solver's own bound
+confirms that value. A solver's point that is merely worse proves nothing.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.errors import percent
 
 if TYPE_CHECKING:
@@ -23,17 +25,6 @@ class Score(NamedTuple):
     value: float = math.nan
     residual: float = math.nan
     fault: str = ""
-
-
-class Attempt(NamedTuple):
-    """A solver's run: its value after repair (NaN if none), and its residual before."""
-
-    solver: str
-    status: str
-    value: float = math.nan
-    residual: float = math.nan
-    build_s: float = 0.0
-    solve_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +60,10 @@ def severity(row: Row) -> float:
     return max(row.closed_form_residual, 0.0 if math.isnan(excess) else excess)
 
 
+def not_run(solver: str, status: str = "not run") -> Answer[Any]:
+    return Answer(None, solver, status)
+
+
 def unanswered(status: str) -> str:
     """Why a solver gave no point."""
     if status.startswith("not installed"):
@@ -76,7 +71,7 @@ def unanswered(status: str) -> str:
     return "it was not run" if status.startswith("not run") else "no feasible point"
 
 
-def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Attempt) -> Row:
+def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Answer[Any]) -> Row:
     """Set a solver's run against the closed form."""
     difference = attempt.value / closed.value - 1 if closed.value > 0 else math.nan
     verdict: Verdict = "no answer"
@@ -91,6 +86,9 @@ def weigh(check: str, unit: str, tolerance: float, closed: Score, attempt: Attem
         message = f"its point breaks a constraint by {attempt.residual:.1e}"
     elif difference > tolerance:
         message = f"it stopped {difference:.1e} above the closed form"
+    elif not (attempt.converged or attempt.doubt <= tolerance):
+        # Two points can have one value and both be wrong, if both methods left out the same term.
+        message = f"its own bound does not confirm its value, and is {attempt.doubt:.1e} away"
     else:
         verdict, message = "agree", ""
     return Row(
@@ -116,7 +114,9 @@ def overall(verdicts: Iterable[Verdict]) -> Verdict:
     given = set(verdicts)
     if given == {"unsupported"}:
         return "unsupported"
-    return "disagree" if "disagree" in given else "agree" if "agree" in given else "no answer"
+    if "disagree" in given:
+        return "disagree"
+    return "agree" if "agree" in given else "no answer"
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,9 @@ class Verification:
     def verdict(self) -> Verdict:
         """The worst outcome of any check that covers its scenario."""
         given = set(self.outcomes.values()) - {"unsupported"}
-        return "disagree" if "disagree" in given else "agree" if given == {"agree"} else "no answer"
+        if "disagree" in given:
+            return "disagree"
+        return "agree" if given == {"agree"} else "no answer"
 
     @property
     def passed(self) -> bool:

@@ -45,7 +45,7 @@ class Key(Parameter):
         if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
             raise InputError(f"one value is needed; {self.dimension.advice}")
         if self.whole:
-            return _whole_number(str(value))
+            return value if isinstance(value, int) else _whole_number(str(value))
         if self.limits[0] == 0 and str(value).strip() in ("0", "0.0"):
             return 0.0  # none needs no unit
         if isinstance(value, str | Integral):

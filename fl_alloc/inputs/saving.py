@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from os import PathLike
@@ -55,8 +54,8 @@ def save_scenario(
         text += f"\n[{section}]\n" if section else ""
         for key in keys_under(section):
             value = given.get(ARGUMENTS.get(key, ""))
-            # An extension at 0 or infinity is not in force, and a column goes in the table.
-            if isinstance(value, int) or (isinstance(value, float) and 0 < value < math.inf):
+            # An array goes in the table, and an extension at its neutral value need not be named.
+            if isinstance(value, int | float) and value != PARAMETERS[key].neutral:
                 unit = PARAMETERS[key].unit
                 text += f'{key} = "{value!r} {unit}"\n' if unit else f"{key} = {value!r}\n"
     _write({table: _device_csv(scenario), path: text}, overwrite)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -80,7 +81,7 @@ class Settings:
         """The keys that the user set, in the file or as overrides."""
         return frozenset(self._values) | ({"devices"} if self._table else frozenset())
 
-    @property
+    @cached_property
     def learning(self) -> LearningConstants:
         return LearningConstants(**{k: x for k, x in self._values.items() if k in LEARNING_KEYS})
 
@@ -222,7 +223,7 @@ class Settings:
     def _build(self, users: int, seed: int, rows: Integers | None) -> Drawn:
         table = self._table
         check_reference_power(table, self._values.get("reference_power"))
-        cell = self._cell()
+        cell = self._cell
         arguments: dict[str, Any] = {
             ARGUMENTS[key]: value for key, value in self._values.items() if key in ARGUMENTS
         }
@@ -241,6 +242,7 @@ class Settings:
         arguments |= {"seed": seed, "notes": [text for _, text in notes]}
         return Drawn(Scenario(**arguments), dict(notes))
 
+    @cached_property
     def _cell(self) -> Cell:
         return Cell(**{key: self.value(key) for key in CELL_KEYS})
 

@@ -62,13 +62,23 @@ class Kernel:
     def _until_compiled(self, *arguments: Any) -> Any:
         # Counted and not timed, so that the choice is the same on every machine.
         cost_s = self.plain_s * arguments[0].shape[-1]
-        if self.spent_s + cost_s * _usage.repeats <= self._allowance_s():
+        allowance_s = self._allowance_s()
+        if self.spent_s + cost_s * _usage.repeats <= allowance_s:
             self.spent_s += cost_s
-            try:
-                return self.run_plain(*arguments)
-            except (ArithmeticError, ValueError):
-                pass  # Python raises where machine code goes on with inf or NaN
-        return self.run_compiled(*arguments)
+            return self._plain_if_possible(*arguments)
+        if self._stored or cost_s > allowance_s:
+            return self.run_compiled(*arguments)
+        with machine_code.turn_to_compile(self.plain, wait=False) as is_our_turn:
+            if is_our_turn:
+                return self.run_compiled(*arguments)
+        # Another process is compiling this kernel. Going on, this one can compile the next.
+        return self._plain_if_possible(*arguments)
+
+    def _plain_if_possible(self, *arguments: Any) -> Any:
+        try:
+            return self.run_plain(*arguments)
+        except (ArithmeticError, ValueError):
+            return self.run_compiled(*arguments)  # machine code goes on with inf or NaN
 
     def run_plain(self, *arguments: Any) -> Any:
         _usage.plain_calls += 1
@@ -85,7 +95,8 @@ class Kernel:
                 kinds = self.plain.__annotations__.values()
                 pairs = zip(kinds, arguments, strict=False)
                 arguments = tuple(kind(x) if kind in (float, bool) else x for kind, x in pairs)
-            entry = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+            with machine_code.turn_to_compile(self.plain, wait=True):
+                entry = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
         _usage.loading_s += time.perf_counter() - start
         self.run, Kernel.warm = entry if self.direct else dispatcher, True
         return dispatcher(*arguments)
@@ -113,11 +124,6 @@ class Kernel:
         if dispatcher is not self.plain:
             dispatcher._cache = machine_code.Cache(self.plain, _announce)
         return dispatcher
-
-    @property
-    def _numba_type_(self) -> Any:
-        """Lets one kernel call another."""
-        return self._dispatcher._numba_type_
 
 
 def register_parts() -> None:

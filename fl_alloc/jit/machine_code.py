@@ -9,7 +9,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -80,6 +80,27 @@ def is_stored(function: Callable[..., Any]) -> bool:
             if any(name.startswith(_prefix(function)) for name in os.listdir(folder)):
                 return True
     return False
+
+
+@contextmanager
+def turn_to_compile(function: Callable[..., Any], *, wait: bool) -> Iterator[bool]:
+    """Keep other processes from compiling this kernel too. Gives False if one is, unless we `wait`.
+
+    A thread may ask again while it has the turn. The system frees the lock if its holder dies.
+    """
+    from filelock import FileLock, Timeout
+
+    is_our_turn = True
+    with ExitStack() as held:
+        if folder := _writable_folder():
+            path = folder.with_name(f"{folder.name}-{_prefix(function)}lock")
+            try:
+                held.enter_context(FileLock(path, is_singleton=True).acquire(blocking=wait))
+            except Timeout:
+                is_our_turn = False
+            except (OSError, NotImplementedError):
+                pass  # without locks, each process compiles for itself
+        yield is_our_turn
 
 
 def _prefix(function: Callable[..., Any]) -> str:

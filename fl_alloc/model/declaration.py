@@ -1,9 +1,21 @@
 """How a parameter is declared: once, as a field of the class that holds its value."""
 
 import dataclasses
+from enum import Enum, auto
 from typing import Any
 
 Span = tuple[float, float]
+
+
+class Neutral(Enum):
+    """When a parameter leaves the paper's model as it is, if that is not at one stated number."""
+
+    # At its default. A declaration that says nothing gets this, so it is never ignored.
+    AT_DEFAULT = auto()
+    # The paper has the parameter, but with one value for all devices.
+    WHEN_UNIFORM = auto()
+    # The paper has the parameter, or it belongs to one scheme or one objective.
+    ALWAYS = auto()
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -26,9 +38,9 @@ class Parameter:
     # The words that it can be, if it is no number.
     choices: tuple[str, ...] = ()
     per_device: bool = False
-    # It widens the paper's model when it is set or differs by device. Code that does not say that
-    # it covers the parameter then refuses the scenario. One value for all devices stays a float.
-    extension: bool = False
+    # The value at which it drops out of the model, such as 0 for a cost or 1 for an efficiency.
+    # At any other, only the code that `coverage.py` lists for it accepts the scenario.
+    neutral: float | Neutral = Neutral.AT_DEFAULT
     # The field that it may not exceed. `stress` is then a share of that.
     at_most: str = ""
     # Its section in a scenario file.
@@ -39,6 +51,15 @@ class Parameter:
     stress: Span | None = None
     # How many decades `verify` varies it by: for all devices together, and for each by itself.
     spread: Span | None = None
+
+    @property
+    def extension(self) -> bool:
+        """Whether it can take a scenario beyond the paper's model."""
+        return self.neutral is not Neutral.ALWAYS
+
+    @property
+    def in_the_paper(self) -> bool:
+        return self.neutral in (Neutral.ALWAYS, Neutral.WHEN_UNIFORM)
 
 
 def declare(label: str, meaning: str, **details: Any) -> Any:

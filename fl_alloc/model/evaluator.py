@@ -20,6 +20,7 @@ from fl_alloc.model.costs import (
     schedule_fault,
     score,
 )
+from fl_alloc.model.coverage import EVALUATOR
 from fl_alloc.model.scenario import Scenario
 
 FEASIBILITY_TOLERANCE = 1e-9
@@ -133,6 +134,7 @@ def evaluate(
     >>> [name for name, residual in cost.residuals.items() if residual > 1e-9]
     ['rate']
     """
+    EVALUATOR.check(scenario)
     devices, variables = scenario._devices, allocation._variables
     owners, starts, factor = _THEMSELVES, _EVERY_ROUND, 1.0
     if allocation.schedule is not None:
@@ -160,7 +162,7 @@ def evaluate(
 
 def as_evaluation(figures: Sequence[float], rows: Floats) -> Evaluation:
     """What `score` gave, with its names."""
-    return tuple.__new__(Evaluation, (*figures[:TOTALS], figures[TOTALS:], rows))
+    return Evaluation._make((*figures[:TOTALS], figures[TOTALS:], rows))
 
 
 _EVERY_ROUND, _THEMSELVES = np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64)

@@ -2,13 +2,14 @@
 
 Flags, keys, columns, saved files, the template, the stress run and the arrays that the kernels
 read all follow from these declarations. Add a new one at the end: seeded draws take them in order.
+docs/architecture.md lists what else a new one needs.
 """
 
 import math
 from dataclasses import dataclass
 
 from fl_alloc.arrays import Floats, positions
-from fl_alloc.model.declaration import declare, declared_in
+from fl_alloc.model.declaration import Neutral, declare, declared_in
 from fl_alloc.model.learning import LearningConstants
 
 MAX_DEVICES = 2_000_000
@@ -23,6 +24,7 @@ class ScenarioParameters:
         per_device=True,
         stress=(1e-18, 1e-5),
         spread=(1.5, 0.5),
+        neutral=Neutral.ALWAYS,
     )
     cycles_per_sample: Floats = declare(
         "Cycles per sample",
@@ -32,6 +34,7 @@ class ScenarioParameters:
         per_device=True,
         derived=True,
         stress=(1e2, 1e7),
+        neutral=Neutral.ALWAYS,
     )
     samples: Floats = declare(
         "Samples per device",
@@ -41,6 +44,7 @@ class ScenarioParameters:
         per_device=True,
         stress=(1.0, 1e5),
         spread=(1.0, 0.3),
+        neutral=Neutral.ALWAYS,
     )
     p_max_w: Floats = declare(
         "Maximum transmit power",
@@ -52,6 +56,7 @@ class ScenarioParameters:
         per_device=True,
         stress=(1e-4, 10.0),
         spread=(0.5, 0.3),
+        neutral=Neutral.ALWAYS,
     )
     f_max_hz: Floats = declare(
         "Maximum CPU frequency",
@@ -63,6 +68,7 @@ class ScenarioParameters:
         per_device=True,
         stress=(1e7, 1e10),
         spread=(0.3, 0.3),
+        neutral=Neutral.ALWAYS,
     )
     deadline_s: float = declare(
         "Deadline",
@@ -71,6 +77,7 @@ class ScenarioParameters:
         unit="s",
         default=150.0,
         limits=(1e-9, 1e30),
+        neutral=Neutral.ALWAYS,
     )
     bandwidth_hz: float = declare(
         "Bandwidth",
@@ -81,6 +88,7 @@ class ScenarioParameters:
         limits=(1.0, 1e13),
         stress=(1e4, 2e9),
         spread=(1.0, 0.0),
+        neutral=Neutral.ALWAYS,
     )
     model_size_bit: float | Floats = declare(
         "Model size",
@@ -90,7 +98,7 @@ class ScenarioParameters:
         default=28.1e3,
         limits=(1.0, 1e15),
         per_device=True,
-        extension=True,
+        neutral=Neutral.WHEN_UNIFORM,
         stress=(1e2, 1e10),
         spread=(1.0, 0.0),
     )
@@ -103,6 +111,7 @@ class ScenarioParameters:
         limits=(1e-30, 1e-3),
         stress=(1e-21, 1e-16),
         spread=(0.3, 0.0),
+        neutral=Neutral.ALWAYS,
     )
     kappa: float | Floats = declare(
         "Switched capacitance",
@@ -110,7 +119,7 @@ class ScenarioParameters:
         default=1e-28,
         limits=(1e-40, 1e-10),
         per_device=True,
-        extension=True,
+        neutral=Neutral.WHEN_UNIFORM,
         stress=(1e-30, 1e-26),
         spread=(3.0, 0.0),
     )
@@ -123,6 +132,7 @@ class ScenarioParameters:
         derived=True,
         stress=(1.0, 1e5),
         spread=(0.5, 0.0),
+        neutral=Neutral.ALWAYS,
     )
     v: float = declare(
         "Step constant v",
@@ -133,20 +143,28 @@ class ScenarioParameters:
         derived=True,
         stress=(0.1, 1e3),
         spread=(0.3, 0.0),
+        neutral=Neutral.ALWAYS,
     )
     selected: int | None = declare(
         "Devices selected per round",
         "Devices a round under random selection, M; half of them unless set.",
         limits=(1, MAX_DEVICES),
         whole=True,
+        neutral=Neutral.ALWAYS,
     )
     round_factor: float | None = declare(
         "Round factor",
         "How many times more rounds random selection takes; K/M unless set.",
         limits=(1e-3, 1e9),
+        neutral=Neutral.ALWAYS,
     )
     seed: int = declare(
-        "Seed", "Seed of every random choice.", default=0, limits=(0, 2**63 - 1), whole=True
+        "Seed",
+        "Seed of every random choice.",
+        default=0,
+        limits=(0, 2**63 - 1),
+        whole=True,
+        neutral=Neutral.ALWAYS,
     )
     f_min_hz: float | Floats = declare(
         "Minimum CPU frequency",
@@ -156,7 +174,7 @@ class ScenarioParameters:
         default=0.0,
         limits=(0.0, 1e15),
         per_device=True,
-        extension=True,
+        neutral=0.0,
         at_most="f_max_hz",
         stress=(1e-4, 1.0),
     )
@@ -168,7 +186,7 @@ class ScenarioParameters:
         default=0.0,
         limits=(0.0, 1e6),
         per_device=True,
-        extension=True,
+        neutral=0.0,
         at_most="p_max_w",
         stress=(1e-4, 1.0),
     )
@@ -180,7 +198,7 @@ class ScenarioParameters:
         default=0.0,
         limits=(0.0, 1e6),
         per_device=True,
-        extension=True,
+        neutral=0.0,
         stress=(1e-6, 10.0),
     )
     energy_budget_j: float | Floats | None = declare(
@@ -190,14 +208,14 @@ class ScenarioParameters:
         unit="J",
         limits=(1e-30, math.inf),
         per_device=True,
-        extension=True,
+        neutral=math.inf,
     )
     rounds: float | None = declare(
         "Rounds",
         "A fixed number of rounds, as in FedAvg. With local_steps it replaces a, v and eta.",
         limits=(1e-3, 1e15),
         section="learning",
-        extension=True,
+        neutral=Neutral.AT_DEFAULT,
         stress=(1.0, 1e5),
     )
     local_steps: float | None = declare(
@@ -205,7 +223,7 @@ class ScenarioParameters:
         "A fixed number of passes over a device's samples in each round.",
         limits=(1e-3, 1e15),
         section="learning",
-        extension=True,
+        neutral=Neutral.AT_DEFAULT,
         stress=(1.0, 1e3),
     )
     time_price_j_per_s: float | None = declare(
@@ -213,12 +231,13 @@ class ScenarioParameters:
         "w in the weighted objective, E + w T, such as 0.5 J/s.",
         name="time_price",
         unit="J/s",
+        neutral=Neutral.ALWAYS,
     )
 
 
 FIELDS = {parameter.field: parameter for parameter in declared_in(ScenarioParameters)}
 DEVICE_FIELDS = tuple(key for key, parameter in FIELDS.items() if parameter.per_device)
-# Those that are arrays in every scenario.
+# Those that are arrays in every scenario. An extension with one value for all stays a float.
 TABLE_FIELDS = tuple(key for key in DEVICE_FIELDS if not FIELDS[key].extension)
 SYSTEM_FIELDS = tuple(key for key, x in FIELDS.items() if not (x.per_device or x.whole))
 

@@ -302,7 +302,7 @@ def run_scheme(
     """Run a scheme and judge its allocation. `least_time` gives the result's `min_deadline_s`."""
     checked_objective(scenario, objective)
     try:
-        allocation = scheme(scenario, objective)
+        return judge(scenario, scheme(scenario, objective), objective, name, least_time)
     except InfeasibleError as answer:
         result = Result(
             scenario,
@@ -321,7 +321,6 @@ def run_scheme(
         return Result(
             scenario, name, objective, "failed", message=str(error), _least_time=least_time
         )
-    return judge(scenario, allocation, objective, name, least_time)
 
 
 def _violation(scenario: Scenario, allocation: Allocation, cost: Evaluation) -> tuple[str, str]:

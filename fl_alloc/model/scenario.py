@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
-from fl_alloc.errors import InputError, UnsupportedError
-from fl_alloc.model.declaration import Parameter
+from fl_alloc.errors import InputError
+from fl_alloc.model.declaration import Neutral, Parameter
 from fl_alloc.model.parameters import (
     DEVICE,
     DEVICE_FIELDS,
@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
 _DEFAULTS = {key: parameter.default for key, parameter in FIELDS.items()}
 _SINGLE_FIELDS = tuple(key for key in FIELDS if key not in DEVICE_FIELDS)
-_EXTENSIONS = tuple(key for key, parameter in FIELDS.items() if parameter.extension)
+_EXTENSIONS = tuple(parameter for parameter in FIELDS.values() if parameter.extension)
+_FLOORS = tuple(parameter for parameter in FIELDS.values() if parameter.at_most)
 _LEAST, _MOST = np.array([FIELDS[key].limits for key in DEVICE_FIELDS]).T[..., np.newaxis]
-_IN_THE_PAPER = tuple(FIELDS[key].name for key in _EXTENSIONS if FIELDS[key].default)
 _BOUNDS = ("a", "v")
 
 
@@ -81,6 +81,7 @@ class Scenario(ScenarioParameters):
         given = _DEFAULTS | parameters | {"gain": gain}
         names = None if ids is None else tuple(map(str, ids))
         devices, values = _device_rows(given, names)
+        self._check_devices(devices, values, names)
         values |= {key: _single(key, given[key], devices.shape[1]) for key in _SINGLE_FIELDS}
         _check_counts(values, parameters.keys())
         system = np.array([values[key] or 0.0 for key in SYSTEM_FIELDS])
@@ -93,6 +94,33 @@ class Scenario(ScenarioParameters):
             _system=system,
             _ids=names,
         )
+
+    def _check_devices(
+        self, rows: Floats, values: Mapping[str, Any], ids: tuple[str, ...] | None
+    ) -> None:
+        """Each value must be within its limits, and no lower limit above its cap."""
+
+        def place(key: str, k: int) -> str:
+            if not isinstance(values[key], np.ndarray):
+                return ""
+            return f" of device {ids[k]}" if ids else f" of device d{k + 1}"
+
+        inside = (rows >= _LEAST) & (rows <= _MOST)
+        if not inside.all():
+            row, k = np.argwhere(~inside)[0]
+            raise _out_of_range(DEVICE_FIELDS[row], rows[row, k], place(DEVICE_FIELDS[row], k))
+        for floor in _FLOORS:
+            if not _widens(floor, values[floor.field]):
+                continue
+            cap = FIELDS[floor.at_most]
+            low, high = rows[getattr(DEVICE, floor.field)], rows[getattr(DEVICE, cap.field)]
+            if (low > high).any():
+                k = int((low > high).argmax())
+                raise InputError(
+                    f"{floor.name} is {low[k]:g} {floor.unit}, above the {cap.name}"
+                    f"{place(cap.field, k)}, {high[k]:g} {cap.unit}; "
+                    f"lower {floor.name}, or raise {cap.name}"
+                )
 
     @property
     def users(self) -> int:
@@ -213,15 +241,8 @@ def priced_budgets(scenario: Scenario) -> Floats:
     return budgets_j
 
 
-def require(scenario: Scenario, covers: Collection[str], who: str) -> None:
-    """Refuse a scenario that has an extension of the paper's model which `who` would ignore."""
-    if missing := [key for key in scenario._extensions if key not in covers]:
-        names = (key + " that differs by device" * (key in _IN_THE_PAPER) for key in missing)
-        raise UnsupportedError(f"{who} does not cover {', '.join(names)}")
-
-
 def _extensions_of(values: Mapping[str, Any]) -> tuple[str, ...]:
-    return tuple(FIELDS[key].name for key in _EXTENSIONS if _widens(key, values[key]))
+    return tuple(x.name for x in _EXTENSIONS if _widens(x, values[x.field]))
 
 
 def _signature() -> inspect.Signature:
@@ -238,7 +259,9 @@ def _signature() -> inspect.Signature:
 
 def _documented(parameter: Parameter) -> str:
     """Its entry in a NumPy-style docstring."""
-    kind = "int" if parameter.whole else "float or array" if parameter.per_device else "float"
+    kind = "int" if parameter.whole else "float"
+    if parameter.per_device:
+        kind += " or array"
     unit = f", in {parameter.unit}" if parameter.unit else ""
     default = "" if parameter.default is None else f" The default is {parameter.default:g}."
     return f"{parameter.field} : {kind}{unit}\n    {parameter.meaning}{default}"
@@ -294,7 +317,7 @@ def check_device_count(users: int) -> None:
 
 def _check_counts(values: Mapping[str, Any], given: Collection[str]) -> None:
     if (values["rounds"] is None) != (values["local_steps"] is None):
-        has, lacks = ("rounds", "local_steps")[:: 1 if values["rounds"] else -1]
+        has, lacks = ("rounds", "local_steps") if values["rounds"] else ("local_steps", "rounds")
         raise InputError(f"{has} is set without {lacks}; set both to fix the counts, or neither")
     if values["rounds"] is not None and (clash := [key for key in _BOUNDS if key in given]):
         raise InputError(
@@ -303,12 +326,16 @@ def _check_counts(values: Mapping[str, Any], given: Collection[str]) -> None:
         )
 
 
-def _widens(key: str, value: float | Floats | None) -> bool:
-    default = FIELDS[key].default
+def _widens(parameter: Parameter, value: float | Floats | None) -> bool:
+    """Whether an extension with this value takes the scenario beyond the paper's model."""
+    if value is None:
+        return False
+    if parameter.neutral is Neutral.WHEN_UNIFORM:
+        return isinstance(value, np.ndarray) and bool((value != value[0]).any())
+    neutral = parameter.default if parameter.neutral is Neutral.AT_DEFAULT else parameter.neutral
     if isinstance(value, np.ndarray):
-        usual = value[0] if default else math.inf if default is None else default
-        return bool((value != usual).any())
-    return not default and value not in (default, math.inf)
+        return bool((value != neutral).any())
+    return value != neutral
 
 
 def _device_rows(
@@ -325,37 +352,26 @@ def _device_rows(
         value, parameter = given[key], FIELDS[key]
         if value is None and parameter.extension and parameter.default is None:
             rows[k], shared[key] = math.inf, None
-            continue
-        plain = isinstance(value, int | float)
-        try:
-            if not (imaginary := not plain and np.iscomplexobj(value)):
-                rows[k] = value
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{key} must be one number in SI units, or a flat list of {users}, one a device"
-            ) from None
-        if imaginary:
-            cure = "pass abs(h)**2 for channel coefficients h" if key == "gain" else "make it real"
-            raise InputError(f"{key} is complex; {cure}")
-        if parameter.extension and (plain or np.ndim(value) == 0):
-            shared[key] = float(rows[k, 0])
+        elif isinstance(value, int | float):
+            rows[k] = value
+            if parameter.extension:
+                shared[key] = float(value)
+        else:
+            _fill_row(rows[k], key, value)
+            if parameter.extension and np.ndim(value) == 0:
+                shared[key] = float(rows[k, 0])
     rows.flags.writeable = False
-    columns = dict(zip(DEVICE_FIELDS, rows, strict=True))
-    values = columns | shared
+    return rows, dict(zip(DEVICE_FIELDS, rows, strict=True)) | shared
 
-    def place(key: str, k: int) -> str:
-        return "" if key in shared else f" of device {ids[k] if ids else f'd{k + 1}'}"
 
-    if not (inside := (rows >= _LEAST) & (rows <= _MOST)).all():
-        row, k = divmod(int(inside.argmin()), users)
-        raise _out_of_range(DEVICE_FIELDS[row], rows[row, k], place(DEVICE_FIELDS[row], k))
-    for key in _EXTENSIONS:
-        cap = FIELDS[key].at_most
-        if cap and shared.get(key) != 0 and (above := columns[key] > columns[cap]).any():
-            k, (low, high) = int(above.argmax()), (FIELDS[key], FIELDS[cap])
-            raise InputError(
-                f"{low.name} is {columns[key][k]:g} {low.unit}, above the {high.name}"
-                f"{place(cap, k)}, {columns[cap][k]:g} {high.unit}; "
-                f"lower {low.name}, or raise {high.name}"
-            )
-    return rows, values
+def _fill_row(row: Floats, key: str, value: Any) -> None:
+    try:
+        if not np.iscomplexobj(value):
+            row[:] = value
+            return
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{key} must be one number in SI units, or a flat list of {len(row)}, one a device"
+        ) from None
+    cure = "pass abs(h)**2 for channel coefficients h" if key == "gain" else "make it real"
+    raise InputError(f"{key} is complex; {cure}")

@@ -6,9 +6,10 @@ from typing import NamedTuple
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import SolverError
 from fl_alloc.jit.compilation import kernel, part
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.paper.frequency import SLACK
-from fl_alloc.paper.link import check_covered, least_upload_time
+from fl_alloc.paper.link import least_upload_time
 from fl_alloc.solvers.kernels.special import LN2
 
 
@@ -140,7 +141,7 @@ def accuracy_interval(
     >>> np.round(paper.accuracy_interval(scenario, np.full(2, 0.01), scenario.f_max_hz), 3)
     array([0.003, 0.956])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     horizon = scenario.deadline_s / scenario.a
     seconds_per_l = scenario.workload_cycles / (LN2 * cpu_hz)
     slack = 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError, UnsupportedError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import ENERGY, TIME, Objective, objective_named
 from fl_alloc.model.result import judge
@@ -18,7 +19,6 @@ from fl_alloc.paper.accuracy import upload_time_and_accuracy
 from fl_alloc.paper.bandwidth import bandwidth_and_power
 from fl_alloc.paper.completion_time import minimize_completion_time
 from fl_alloc.paper.frequency import cpu_frequency
-from fl_alloc.paper.link import check_covered
 from fl_alloc.solvers.infeasibility import ROUNDING, infeasible
 
 TOLERANCE = 1e-9
@@ -84,7 +84,7 @@ def alternate(
     >>> round(fl_alloc.evaluate(scenario, paper.alternate(scenario)).energy_j, 2)
     115.95
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     point = minimize_completion_time(scenario) if start is None else _checked_start(scenario, start)
     cost = evaluate(scenario, point)
     if start is None and cost.residuals["deadline"] > ROUNDING:

@@ -7,9 +7,10 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import SolverError
 from fl_alloc.jit.compilation import kernel, part
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.paper.frequency import SLACK
-from fl_alloc.paper.link import check_covered, fill_least_bands, least_power, rate_limit
+from fl_alloc.paper.link import fill_least_bands, least_power, rate_limit
 from fl_alloc.solvers.kernels.roots import OPEN, advance, closed
 from fl_alloc.solvers.kernels.special import LN2, psi_inverse
 from fl_alloc.solvers.kernels.summation import plus
@@ -44,7 +45,7 @@ def bandwidth_at_price(scenario: Scenario, upload_time_s: Floats, price: float) 
     >>> (paper.bandwidth_at_price(scenario, np.full(2, 0.01), 1e-13) / 1e6).round(2)
     array([3.35, 9.32])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     x = _solve_each(price * scenario.gain / (scenario.noise_w_per_hz * upload_time_s))
     return scenario.model_size_bit * LN2 / (upload_time_s * x)
 
@@ -80,7 +81,7 @@ def bandwidth_and_power(scenario: Scenario, upload_time_s: Floats) -> tuple[Floa
     >>> (b / 1e6).round(2)
     array([ 5.12, 14.88])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     B, bandwidth_hz = scenario.bandwidth_hz, np.empty(scenario.users)
     rates = scenario.model_size_bit / upload_time_s
     scale = scenario.noise_w_per_hz * upload_time_s / scenario.gain

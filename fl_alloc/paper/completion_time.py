@@ -7,12 +7,12 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import kernel, part, square
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.learning import global_rounds
 from fl_alloc.model.parameters import DEVICE
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.paper.accuracy import etas_in_time
 from fl_alloc.paper.link import (
-    check_covered,
     least_bandwidth,
     least_upload_time,
     rate_limit,
@@ -48,7 +48,7 @@ def least_total_bandwidth(scenario: Scenario, deadline_s: float) -> tuple[float,
     >>> round(total_hz / 1e6, 2)
     0.8
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     return _least_band(*_devices(scenario), deadline_s / scenario.a, math.nan)
 
 

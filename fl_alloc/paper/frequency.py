@@ -6,9 +6,9 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import SolverError
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.learning import global_rounds
 from fl_alloc.model.scenario import Scenario
-from fl_alloc.paper.link import check_covered
 
 # The steps hand each other constraints that are tight only to rounding.
 SLACK = 1e-10
@@ -45,7 +45,7 @@ def cpu_frequency(scenario: Scenario, upload_time_s: Floats, eta: float) -> Floa
     >>> (paper.cpu_frequency(scenario, np.array([0.01, 0.05]), eta=0.5) / 1e6).round()
     array([497., 729.])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     round_s = scenario.deadline_s / global_rounds(scenario.a, eta)
     cycles = -scenario.workload_cycles * math.log2(eta)
     flat_out_s = cycles / scenario.f_max_hz

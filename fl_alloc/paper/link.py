@@ -6,17 +6,11 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import kernel, part
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.link import upload_time
-from fl_alloc.model.scenario import Scenario, require
+from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.kernels.special import LN2, phi_inverse
 from fl_alloc.solvers.kernels.summation import plus
-
-# The extensions to which the paper's steps carry over as they stand.
-COVERS = ("model_size", "kappa", "f_min", "circuit_power")
-
-
-def check_covered(scenario: Scenario) -> None:
-    require(scenario, COVERS, "the paper's method")
 
 
 def least_upload_time(scenario: Scenario, bandwidth_hz: Floats, power_w: Floats) -> Floats:
@@ -45,7 +39,7 @@ def least_upload_time(scenario: Scenario, bandwidth_hz: Floats, power_w: Floats)
     >>> (paper.least_upload_time(scenario, np.full(2, 1e6), scenario.p_max_w) * 1e3).round(2)
     array([3.52, 5.97])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     return upload_time(scenario, bandwidth_hz, power_w)
 
 
@@ -75,7 +69,7 @@ def least_power(scenario: Scenario, upload_time_s: Floats, bandwidth_hz: Floats)
     >>> (paper.least_power(scenario, np.full(2, 0.01), np.full(2, 1e6)) * 1e3).round(2)
     array([0.24, 2.39])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     snr = np.expm1(scenario.model_size_bit * LN2 / (upload_time_s * bandwidth_hz))
     return scenario.noise_w_per_hz * bandwidth_hz / scenario.gain * snr
 
@@ -112,7 +106,7 @@ def least_bandwidth(scenario: Scenario, rate_bit_per_s: Floats) -> Floats:
     >>> (paper.least_bandwidth(scenario, np.full(2, 1e6)) / 1e3).round(1)
     array([87., inf])
     """
-    check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     rates = np.empty(scenario.users)
     rates[:] = rate_bit_per_s
     return _bands_for_rates(rates, rate_limit(scenario))

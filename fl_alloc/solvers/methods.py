@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from fl_alloc.errors import InfeasibleError, SolverError
 from fl_alloc.model.allocation import Allocation, Certificate
+from fl_alloc.model.coverage import CERTIFIED_SOLVER
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import ENERGY, TIME, WEIGHTED, Objective, objective_named
 from fl_alloc.model.scenario import Scenario, has_budgets, priced_budgets
@@ -25,6 +26,7 @@ _ENDLESS = 1e10
 
 def solve_exactly(scenario: Scenario, objective: str, variant: Variant) -> Allocation:
     """The certified optimum, or InfeasibleError with what would do."""
+    CERTIFIED_SOLVER.check(scenario)
     goal, schedule = objective_named(objective), variant.schedule
     if schedule is None or len(schedule.members) == scenario.users or not has_budgets(scenario):
         return _METHODS[goal.name](scenario, variant)

@@ -20,7 +20,6 @@ from fl_alloc.model.scenario import Scenario
 
 # Where energy is free, it still gets a weight that adds this share to the time at most.
 _TRACE = 1e-8
-_SCALED = [DEVICE.kappa, DEVICE.p_min_w, DEVICE.p_max_w, DEVICE.circuit_power_w]
 
 
 class Pooled(NamedTuple):
@@ -59,7 +58,8 @@ def price_budgets(
         device_j = _by_device(found, cost)[1]
         spent_j = device_j * (cost.energy_j / device_j.sum()) / (base + nu)
         bound = found.certificate.lower_bound - float(nu[limited] @ budgets[limited])
-        bound /= 1 + _TRACE * (goal is TIME)
+        if goal is TIME:
+            bound /= 1 + _TRACE
         if not best or bound > best[0].proof.lower_bound:
             proof = found.certificate._replace(lower_bound=bound, budget_prices=nu)
             best[:] = [Pooled(proof, shares_of(found, cost))]
@@ -93,15 +93,20 @@ def most_power(scenario: Scenario) -> float:
     return float((computing_w + scenario.p_max_w + scenario.circuit_power_w).sum())
 
 
-def _weighing(scenario: Scenario, weights: Floats) -> Scenario:
-    """For the kernels and the evaluator alone: each device's joules count `weights` times.
+class _Weighted(Scenario):
+    """For the kernels and the evaluator alone. A weight may take a value far beyond its limits."""
 
-    It is not built as a scenario, since the values may leave their limits.
-    """
-    devices = scenario._devices.copy()
-    devices[_SCALED] *= weights
-    devices[DEVICE.gain] /= weights
-    devices.flags.writeable = False
-    heavier = object.__new__(Scenario)
-    vars(heavier).update(vars(scenario), _devices=devices)
-    return heavier
+    def _check_devices(self, *_: object) -> None:
+        pass
+
+
+def _weighing(scenario: Scenario, weights: Floats) -> Scenario:
+    """The scenario in which each device's joules count `weights` times."""
+    return _Weighted(**scenario._arguments() | weighted_energy(scenario, weights))
+
+
+def weighted_energy(scenario: Scenario, weights: Floats) -> dict[str, Floats]:
+    """The parameters that make each device's joules count `weights` times, at the same rates."""
+    scaled = ("kappa", "p_min_w", "p_max_w", "circuit_power_w")
+    changes = {key: getattr(scenario, key) * weights for key in scaled}
+    return changes | {"gain": scenario.gain / weights}

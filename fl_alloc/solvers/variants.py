@@ -84,7 +84,7 @@ def run_kernel(
     if prices is not _NO_PRICES:
         nu = prices[PROOF] * per_joule
         nu = nu if variant.schedule is None else np.bincount(variant.schedule.members, nu)
-    certificate = tuple.__new__(Certificate, (bound, mu, wait, nu))
+    certificate = Certificate(bound, mu, wait, nu)
     if math.isnan(eta):
         return None, certificate
     plan.setflags(write=False)

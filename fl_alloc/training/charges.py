@@ -7,11 +7,10 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
 from fl_alloc.model.allocation import VARIABLES, Allocation
+from fl_alloc.model.coverage import TRAINING
 from fl_alloc.model.evaluator import evaluate
-from fl_alloc.model.scenario import Scenario, require
+from fl_alloc.model.scenario import Scenario
 from fl_alloc.training.dane import Run, turns
-
-TRAINING = "training to a target accuracy"
 
 
 class Charges(NamedTuple):
@@ -39,12 +38,6 @@ class Charges(NamedTuple):
     computation_energy_j: Floats
     communication_energy_j: Floats
     completion_time_s: Floats
-
-
-def check_covered(scenario: Scenario) -> None:
-    """Training goes on until eps0 is reached, so it can keep to neither a count nor a budget."""
-    covers = ("model_size", "kappa", "f_min", "p_min", "circuit_power")
-    require(scenario, covers, TRAINING)
 
 
 def charge(scenario: Scenario, allocation: Allocation, run: Run) -> Charges:
@@ -76,7 +69,7 @@ def charge(scenario: Scenario, allocation: Allocation, run: Run) -> Charges:
     >>> bool(charges.energy_j[-1] < plan.energy_j)
     True
     """
-    check_covered(scenario)
+    TRAINING.check(scenario)
     if not np.array_equal(scenario.samples, run.federation.samples):
         raise InputError(
             "the scenario's devices do not hold the samples that were trained on; "

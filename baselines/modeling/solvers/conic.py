@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.formulations.solvers import Answer, solve
+from fl_alloc.baselines.answer import Answer
+from fl_alloc.baselines.formulations.solvers import solve
 from fl_alloc.baselines.modeling.expressions.translation import kinds
 from fl_alloc.baselines.modeling.statement import Statement, quietly, usable
 

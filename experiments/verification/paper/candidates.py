@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from fl_alloc.baselines.formulations.feasible_points import check_covered
 from fl_alloc.baselines.formulations.solvers import SOLVERS, check_size, max_devices
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.verification.choices import DROPS, Names
@@ -16,14 +15,15 @@ from fl_alloc.experiments.verification.paper.checks import chosen_solvers
 from fl_alloc.experiments.verification.paper.instances import variations
 from fl_alloc.experiments.verification.paper.probes import probes, weakened
 from fl_alloc.experiments.verification.verdicts import (
-    Attempt,
     Row,
     Score,
     Verification,
+    not_run,
     severity,
     weigh,
 )
 from fl_alloc.inputs.saving import save_scenario
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import load_function
@@ -103,7 +103,7 @@ def check_candidate(
     names = chosen_solvers(solvers, SOLVERS[:2])
     if scenario is not None:
         checked_objective(scenario, "energy")
-        check_covered(scenario)
+        PAPER_STEPS.check(scenario)
     scenarios = [
         weakened(s) if k % 3 == 2 else s for k, s in enumerate(variations(scenario, drops))
     ]
@@ -156,7 +156,7 @@ def _worst_row(name: str, scored: list[tuple[steps.Probe, Score]], solver: str) 
         if probe.possible and (steps.STEPS[name].total or not probe.given):
             row = steps.check_step(name, probe, closed, solver)
         elif closed.fault:
-            row = weigh(name, "", steps.TOLERANCE, closed, Attempt(solver, "not needed"))
+            row = weigh(name, "", steps.TOLERANCE, closed, not_run(solver, "not needed"))
         else:
             continue
         if probe.given and row.message:

@@ -7,21 +7,22 @@ from functools import cached_property, partial
 
 from fl_alloc import paper
 from fl_alloc.baselines import formulations
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import check_coverage
-from fl_alloc.baselines.conic import run_conic
-from fl_alloc.baselines.formulations.feasible_points import check_covered
+from fl_alloc.baselines.conic import conic_answer
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS, feasible_point
 from fl_alloc.baselines.formulations.runs import value_of
 from fl_alloc.baselines.formulations.solvers import available, check_size, max_devices, solver_name
-from fl_alloc.baselines.sca import run_sca
+from fl_alloc.baselines.sca import sca_answer
 from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError
 from fl_alloc.experiments.schemes import resolve
 from fl_alloc.experiments.verification.choices import Names, chosen
 from fl_alloc.experiments.verification.paper import steps
 from fl_alloc.experiments.verification.paper.instances import Instance, instance_of
 from fl_alloc.experiments.verification.paper.printed import AS_PRINTED
-from fl_alloc.experiments.verification.verdicts import Attempt, Row, Score, Verification, weigh
+from fl_alloc.experiments.verification.verdicts import Row, Score, Verification, not_run, weigh
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import EVALUATOR, PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import (
     ENERGY,
@@ -46,6 +47,8 @@ NEVER = "the budgets do not suffice, so the least factors on them are compared"
 HIDDEN = "the misprint changes nothing on this instance; try more devices, or --drops 20"
 
 Method = Callable[[Scenario], Allocation]
+# A solver's run, or its finding that there is no allocation.
+Outcome = Answer[Allocation] | InfeasibleError
 
 
 def verify(
@@ -109,11 +112,11 @@ def run_checks(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> Iterator
     bench = _Bench(scenario)
     for name, solver in pairs:
         if refusals[name]:
-            row = weigh(name, "", math.nan, Score(), Attempt(solver, "not run"))
+            row = weigh(name, "", math.nan, Score(), not_run(solver))
             row = replace(row, verdict="unsupported", message=refusals[name])
         elif scenario.users > max_devices(solver):
             status = f"not run: it gets at most {max_devices(solver):,} devices"
-            row = weigh(name, "", math.nan, Score(), Attempt(solver, status))
+            row = weigh(name, "", math.nan, Score(), not_run(solver, status))
         else:
             row = bench.check(name, solver)
         if name in AS_PRINTED and row.verdict == "agree":
@@ -128,8 +131,10 @@ def _refusal(name: str, scenario: Scenario) -> str:
     try:
         if objective or name == "sca":
             check_coverage(scheme, scenario, objective or "energy")
+            check_coverage("optimal" if name == "sca" else "conic", scenario, objective or "energy")
         else:
-            check_covered(scenario)
+            PAPER_STEPS.check(scenario)
+        EVALUATOR.check(scenario)
     except UnsupportedError as error:
         return str(error)
     return ""
@@ -140,7 +145,7 @@ class _Bench:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._fastest: dict[tuple[str, str], Attempt | InfeasibleError] = {}
+        self._fastest: dict[tuple[str, str], Outcome] = {}
 
     @cached_property
     def instance(self) -> Instance:
@@ -166,14 +171,14 @@ class _Bench:
             # Infeasible, or so nearly that rounding decides the energy.
             row = fastest()
             return replace(row, message=row.message or NO_ROOM)
-        run = run_sca if name == "sca" else partial(run_conic, scheme=scheme)
-        found = _attempt(lambda: run(self.scenario, objective, solver=solver))
+        run = sca_answer if name == "sca" else partial(conic_answer, scheme=scheme)
+        found = _attempt(lambda: run(self.scenario, objective, solver))
         tolerance = ITERATIVE_TOLERANCE if name == "sca" else None
         return self._weigh(goal, lambda s: method(s, objective), found, solver, tolerance)
 
-    def _least_time(self, scheme: str, solver: str) -> Attempt | InfeasibleError:
+    def _least_time(self, scheme: str, solver: str) -> Outcome:
         if (scheme, solver) not in self._fastest:
-            run = partial(run_conic, self.scenario, "time", solver=solver, scheme=scheme)
+            run = partial(conic_answer, self.scenario, "time", solver, scheme)
             self._fastest[scheme, solver] = _attempt(run)
         return self._fastest[scheme, solver]
 
@@ -188,20 +193,20 @@ class _Bench:
         if not has_budgets(s):
             return True
         fastest = self._least_time(scheme, solver)
-        return isinstance(fastest, Attempt) and not fastest.value > s.deadline_s * (1 - 1e-6)
+        return isinstance(fastest, Answer) and not fastest.value > s.deadline_s * (1 - 1e-6)
 
     def _weigh(
         self,
         goal: Objective,
         method: Method,
-        found: Attempt | InfeasibleError,
+        found: Outcome,
         solver: str,
         tolerance: float | None = None,
     ) -> Row:
         """Set a scheme's answer against a solver's. Either may be that there is no allocation."""
         s = self.scenario
         tolerance = tolerance or steps.SOLVER_TOLERANCE.get(solver, CONIC_TOLERANCE)
-        attempt = found if isinstance(found, Attempt) else Attempt(solver, f"infeasible: {found}")
+        attempt = found if isinstance(found, Answer) else not_run(solver, f"infeasible: {found}")
         try:
             allocation = method(s)
             value = goal.value(s, evaluate(s, allocation))
@@ -229,7 +234,8 @@ class _Bench:
             # After as many iterations: the solver's errors can nudge a stalled run onward.
             end = answer.point.history[: len(iterates) or None][-1]
             value, residual = value_of(s, ENERGY, end), evaluate(s, end).worst_residual
-        attempt = Attempt(solver, answer.status, value, residual, answer.build_s, answer.solve_s)
+        # The check claims no optimum, only that two runs end alike, so it needs no bound.
+        attempt = replace(answer, solver=solver, value=value, residual=residual, converged=True)
         row = weigh("", "J", ITERATIVE_TOLERANCE, closed, attempt)
         if closed.fault or not abs(row.difference) > ITERATIVE_TOLERANCE:
             return row
@@ -244,14 +250,15 @@ def _both_infeasible(claim: InfeasibleError, found: InfeasibleError, solver: str
     closed = Score(claim.budget_factor or math.nan, 0.0)
     if claim.budget_factor is None:
         closed = Score(fault="blames the deadline, where the budgets are the cause")
-    attempt = Attempt(solver, "infeasible", found.budget_factor or math.nan, 0.0)
+    # A solver raises InfeasibleError only after a run that converged.
+    factor = found.budget_factor or math.nan
+    attempt = replace(not_run(solver, "infeasible"), value=factor, residual=0.0, converged=True)
     row = weigh("", "", FACTOR_TOLERANCE, closed, attempt)
     return replace(row, message=row.message or NEVER)
 
 
-def _attempt(solve: Callable[[], formulations.Run]) -> Attempt | InfeasibleError:
+def _attempt(solve: Callable[[], Answer[Allocation]]) -> Outcome:
     try:
-        run = solve()
+        return solve()
     except InfeasibleError as answer:
         return answer
-    return Attempt(run.solver, run.status, run.value, run.residual, run.build_s, run.solve_s)

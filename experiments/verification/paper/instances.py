@@ -12,6 +12,7 @@ from fl_alloc.errors import InfeasibleError, InputError
 from fl_alloc.inputs import load_settings
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.cell import drop_seed
+from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.parameters import FIELDS
@@ -56,7 +57,7 @@ def instance_of(scenario: Scenario) -> Instance:
     >>> fl_alloc.evaluate(scenario, point).feasible
     True
     """
-    points.check_covered(scenario)
+    PAPER_STEPS.check(scenario)
     s, rng = scenario, np.random.default_rng(scenario.seed)
     inside = feasible_point(s.replace(deadline_s=s.deadline_s * (1 - 1e-6)))
     if inside is None:
@@ -98,6 +99,8 @@ def variations(scenario: Scenario | None, count: int) -> Iterator[Scenario]:
         seed = drop_seed(base.seed, index)
         rng, changes = np.random.default_rng(seed), {}
         for key, (together, each) in _SPREAD.items():
+            if not (FIELDS[key].in_the_paper or FIELDS[key].name in base._extensions):
+                continue  # moving it off its neutral value would widen the model
             value = getattr(base, key) * 10 ** (together * rng.uniform(-1, 1))
             if each:
                 value = value * 10 ** (each * rng.uniform(-1, 1, base.users))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from fl_alloc.baselines.formulations import alternation
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.paper.instances import Instance
-from fl_alloc.experiments.verification.verdicts import Attempt, Row, Score, weigh
+from fl_alloc.experiments.verification.verdicts import Row, Score, weigh
 from fl_alloc.inputs.spelling import suggestion
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, evaluate
@@ -167,7 +168,9 @@ def check_step(name: str, probe: Probe, closed: Score, solver: str) -> Row:
         with np.errstate(all="ignore"):
             repaired = score_point(name, instance, step.repair(*given, answer.point))
         value = repaired.value if repaired.residual <= FEASIBILITY_TOLERANCE else math.nan
-    attempt = Attempt(solver, answer.status, value, residual, answer.build_s, answer.solve_s)
+    # A least band needs no bound from the solver: `_waste` has judged it by a search.
+    is_band = step.total is None
+    attempt = replace(answer, solver=solver, value=value, residual=residual, converged=is_band)
     tolerance = SOLVER_TOLERANCE.get(solver, TOLERANCE)
     return weigh(name, "J" if step.total else "Hz", tolerance, closed, attempt)
 

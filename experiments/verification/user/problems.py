@@ -28,7 +28,7 @@ from fl_alloc.experiments.verification.user.problem_files import (
     load_problem,
     read_instance,
 )
-from fl_alloc.experiments.verification.verdicts import Attempt, Score, Verification, weigh
+from fl_alloc.experiments.verification.verdicts import Score, Verification, not_run, weigh
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def check_problem(
         s = file.statement(data)
         point, closed, better = file.answer(data, s), None, None
         if isinstance(point, str):
-            row = weigh(file.name, "", TOLERANCE, Score(fault=point), Attempt("none", "not run"))
+            row = weigh(file.name, "", TOLERANCE, Score(fault=point), not_run("none"))
             own = [ProblemRow(**asdict(row))]
         else:
             trial = Examination(s, point, np.random.default_rng([its_seed, drop, 1]))

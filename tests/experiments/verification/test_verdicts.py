@@ -2,14 +2,16 @@ import math
 
 import pytest
 
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.experiments.verification.report import report_text
-from fl_alloc.experiments.verification.verdicts import Attempt, Score, Verification, weigh
+from fl_alloc.experiments.verification.verdicts import Score, Verification, weigh
 
 GOOD = Score(1.0, 0.0)
 
 
 def row(value, residual=0.0, closed=GOOD, check="a"):
-    return weigh(check, "J", 1e-6, closed, Attempt("ECOS", "optimal", value, residual))
+    run = Answer(None, "ECOS", "optimal", value=value, residual=residual, converged=True)
+    return weigh(check, "J", 1e-6, closed, run)
 
 
 @pytest.mark.parametrize(
@@ -44,5 +46,5 @@ def test_the_best_solver_states_the_error(values):
 
 
 def test_a_missing_solver_is_not_said_to_have_found_nothing():
-    missing = weigh("a", "J", 1e-6, GOOD, Attempt("MOSEK", "not installed"))
+    missing = weigh("a", "J", 1e-6, GOOD, Answer(None, "MOSEK", "not installed"))
     assert (missing.verdict, missing.message) == ("no answer", "it is not installed")

@@ -9,6 +9,7 @@ from fl_alloc.experiments import solve, verify
 from fl_alloc.experiments.verification import instance_of
 from fl_alloc.experiments.verification.paper.checks import CHECKS
 from fl_alloc.experiments.verification.paper.steps import STEPS
+from fl_alloc.model import evaluator
 
 
 def test_subproblems_of_each_reference_case(reference):
@@ -137,3 +138,18 @@ def test_size_limits():
     assert result.rows[-1].status == "not run: it gets at most 500 devices"
     with pytest.raises(InputError, match="Take a sample with --users"):
         verify(load_scenario(users=50_000))
+
+
+@pytest.mark.parametrize("check", ["optimal:energy", "tdma:energy", "sca", "bandwidth_and_power"])
+def test_a_term_that_only_the_evaluator_has_is_no_agreement(check, monkeypatch):
+    """Closed form and solver then reach one value, and neither has minimised it."""
+    score = evaluator.score
+
+    def with_a_lossy_amplifier(*arguments):
+        _, compute_j, upload_j, *others = score(*arguments)
+        return compute_j + upload_j / 0.3, compute_j, upload_j / 0.3, *others
+
+    monkeypatch.setattr(evaluator, "score", with_a_lossy_amplifier)
+    (row,) = verify(load_scenario(users=4), checks=check, solvers="clarabel").rows
+    assert row.verdict != "agree"
+    assert row.verdict == "disagree" or "does not confirm" in row.message
