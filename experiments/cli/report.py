@@ -87,8 +87,8 @@ def look_of(
 
 
 def print_summary(results: "StudyResults", format: str, long: bool) -> None:
-    from fl_alloc.experiments.display.studies.figures import reversal_warnings
     from fl_alloc.experiments.display.studies import summary_tables as tables
+    from fl_alloc.experiments.display.studies.figures import reversal_warnings
 
     for line in results.manifest.notes:
         note(line)

@@ -142,7 +142,7 @@ def _solve_missing(
 def _answers(
     work: Work,
     chunks: Iterator[Chunk],
-    drops: int,
+    rows: int,
     jobs: int | None,
     cluster: str | None,
     trusted: bool,

@@ -12,8 +12,9 @@ from fl_alloc.model.allocation import VARIABLES, Access, Allocation, Certificate
 from fl_alloc.model.learning import global_rounds
 from fl_alloc.model.parameters import DEVICE
 from fl_alloc.model.scenario import Scenario, has_budgets
-from fl_alloc.solvers.kernels.accuracy import LEAST_TIME, PROOF, Outcome
+from fl_alloc.solvers.kernels.accuracy import LEAST_TIME, Outcome
 from fl_alloc.solvers.kernels.fdma import solve_fdma
+from fl_alloc.solvers.kernels.hyperplanes import PROOF
 from fl_alloc.solvers.kernels.special import LN2
 from fl_alloc.solvers.kernels.workspace import SCRATCH
 

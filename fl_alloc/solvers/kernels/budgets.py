@@ -1,22 +1,23 @@
 """Energy budgets under FDMA.
 
 A budget's price nu makes the device's joules weigh 1 + nu, so it answers the price mu/(1 + nu) for
-a Hz. In effect the budget holds the price that the device sees, at the one where it is just spent.
+a Hz. In effect an active budget caps the price that the device sees, where it is just spent.
 """
 
 import math
 
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import cube, lane, part, square
-from fl_alloc.solvers.kernels.accuracy import LAST, LEVEL, Plane, add, as_cut
-from fl_alloc.solvers.kernels.device import Demand, Device, Market, Move, predicted_x, respond
+from fl_alloc.solvers.kernels.device import Demand, Device, NewtonStep, Round
 from fl_alloc.solvers.kernels.exact_response import exact_response
+from fl_alloc.solvers.kernels.hyperplanes import LAST, ZERO_PLANE, Hyperplane, add, as_cut
+from fl_alloc.solvers.kernels.response import predicted_x, respond
 from fl_alloc.solvers.kernels.roots import OPEN, advance, closed, quick_exp, quick_log
 from fl_alloc.solvers.kernels.shortest_round import band_at_full_power
 from fl_alloc.solvers.kernels.workspace import (
     BRANCH,
     BUDGET,
-    HELD,
+    BUDGET_ACTIVE,
     PRICE,
     PRICE_PER_L,
     X_FASTEST,
@@ -25,30 +26,30 @@ from fl_alloc.solvers.kernels.workspace import (
     Workspace,
     X,
     device_in,
-    market_of,
+    round_of,
 )
 
 
 @lane
-def alone(device: Device, market: Market) -> Plane:
+def alone(device: Device, this_round: Round) -> Hyperplane:
     """The least energy of a round with unlimited band, as a plane."""
     c, kappa = device.c, device.kappa
-    f = max(c / (market.D - device.t0), device.f_min)
+    f = max(c / (this_round.D - device.t0), device.f_min)
     lam = 2 * kappa * cube(f) if f > device.f_min else 0.0
     upload_j, per_cycle = device.t0 * (device.p_max + device.circuit), kappa * square(f)
-    alpha, beta = c / market.l * (per_cycle + lam / f), upload_j + lam * device.t0
-    return Plane(c * per_cycle + upload_j, alpha, beta, lam, 0.0, 0.0, 0.0, lam)
+    alpha, beta = c / this_round.l * (per_cycle + lam / f), upload_j + lam * device.t0
+    return Hyperplane(c * per_cycle + upload_j, alpha, beta, lam, 0.0, 0.0, 0.0, lam)
 
 
 @part
-def hold(
-    row: Floats, device: Device, market: Market, mu: float, demand: Demand, tolerance: float
+def meet_budget(
+    row: Floats, device: Device, this_round: Round, mu: float, demand: Demand, tolerance: float
 ) -> Demand:
     """Move the device's price, up to mu, until its budget is just spent. Gives its demand there.
 
     `row` holds the device's state, and `demand` is its answer to the price in it.
     """
-    allowed, least = row[BUDGET] * market.D, alone(device, market).value
+    allowed, least = row[BUDGET] * this_round.D, alone(device, this_round).value
     price, bracket, step = row[PRICE], OPEN, 0.0
     for _ in range(200):
         # A higher price buys band with energy, at that price.
@@ -66,29 +67,29 @@ def hold(
         price, bracket = advance(price, step, bracket)
         price = min(price, mu)
         x = predicted_x(row[X], row[X_PER_MU], 0.0, quick_log(price / before), 0.0)
-        row[BRANCH], move, demand = respond(device, market, price, x, row[BRANCH], tolerance)
+        row[BRANCH], move, demand = respond(device, this_round, price, x, row[BRANCH], tolerance)
         remember(row, move)
     row[X] = predicted_x(row[X], row[X_PER_MU], 0.0, step, 0.0)
     row[PRICE] = min(price * quick_exp(step), mu)
-    row[HELD], row[PRICE_PER_L] = 1.0 if row[PRICE] < mu else 0.0, 0.0
-    return _held_demand(row, market, mu, demand, step) if row[HELD] else demand
+    row[BUDGET_ACTIVE], row[PRICE_PER_L] = 1.0 if row[PRICE] < mu else 0.0, 0.0
+    return _demand_at_budget(row, this_round, mu, demand, step) if row[BUDGET_ACTIVE] else demand
 
 
 @lane
-def remember(row: Floats, move: Move) -> None:
+def remember(row: Floats, move: NewtonStep) -> None:
     row[X], row[X_PER_MU], row[X_PER_L] = move.x, move.x_mu, move.x_l
 
 
 @lane
-def _held_demand(row: Floats, market: Market, mu: float, d: Demand, step: float) -> Demand:
-    """The demand after the price's last step, in the market's terms: equations (19) and (20)."""
+def _demand_at_budget(row: Floats, this_round: Round, mu: float, d: Demand, step: float) -> Demand:
+    """The demand after the price's last step, at the price mu: equations (19) and (20)."""
     price, P = row[PRICE], row[BUDGET]
     weight, energy_mu = mu / price, -price * d.band_mu
     band, alpha = d.band + d.band_mu * step, d.alpha + d.alpha_mu * step
     lam = d.lam + d.lam_mu * step
-    beta = d.beta + (energy_mu + market.D * d.lam_mu - market.l * d.alpha_mu) * step
-    energy_l = d.alpha - d.lam * market.D_l - price * d.band_l
-    price_l = (P * market.D_l - energy_l) / energy_mu if energy_mu > 0 else 0.0
+    beta = d.beta + (energy_mu + this_round.D * d.lam_mu - this_round.l * d.alpha_mu) * step
+    energy_l = d.alpha - d.lam * this_round.D_l - price * d.band_l
+    price_l = (P * this_round.D_l - energy_l) / energy_mu if energy_mu > 0 else 0.0
     row[PRICE_PER_L] = price_l
     return Demand(
         band,
@@ -107,56 +108,60 @@ def _held_demand(row: Floats, market: Market, mu: float, d: Demand, step: float)
 
 
 @part
-def most_overspent(rows: Floats, first: int, end: int, market: Market) -> int:
+def most_overspent(rows: Floats, first: int, end: int, this_round: Round) -> int:
     """The device that is furthest above its budget even with unlimited band; -1 if none is."""
     worst, most = -1, 1 - 1e-14
     for k in range(first, end):
-        share = alone(device_in(rows, k, market), market).value / (rows[k, BUDGET] * market.D)
+        share = alone(device_in(rows, k, this_round), this_round).value / (
+            rows[k, BUDGET] * this_round.D
+        )
         if share > most:
             worst, most = k, share
     return worst
 
 
 @part
-def budget_cut(work: Workspace, l: float, D: float) -> Plane:
+def budget_cut(work: Workspace, l: float, D: float) -> Hyperplane:
     """Why a round that the caps allow cannot be done: one device's budget, or too little band."""
-    rows, market = work.devices, market_of(work, l, D)
-    k = most_overspent(rows, 0, len(rows), market)
+    rows, this_round = work.devices, round_of(work, l, D)
+    k = most_overspent(rows, 0, len(rows), this_round)
     if k >= 0:
         work.prices[LAST, k] = 1.0
-        budget = Plane(0.0, 0.0, 0.0, rows[k, BUDGET], 0.0, 0.0, 0.0, 0.0)
-        own = alone(device_in(rows, k, market), market)
+        budget = Hyperplane(0.0, 0.0, 0.0, rows[k, BUDGET], 0.0, 0.0, 0.0, 0.0)
+        own = alone(device_in(rows, k, this_round), this_round)
         return as_cut(add(own, budget, 1.0), work.prices, k, k + 1)
-    widest, chosen = LEVEL, 0
+    widest, chosen = ZERO_PLANE, 0
     for subset in range(len(work.subsets)):
-        plane = _least_band(work, subset, market)
+        plane = _least_band(work, subset, this_round)
         if plane.value > widest.value:
             widest, chosen = plane, subset
     return as_cut(widest, work.prices, work.starts[chosen], work.starts[chosen + 1])
 
 
 @part
-def _least_band(work: Workspace, subset: int, market: Market) -> Plane:
+def _least_band(work: Workspace, subset: int, this_round: Round) -> Hyperplane:
     """The least band within the budgets, and the multipliers at which a Hz costs 1."""
-    rows, total = work.devices, Plane(0.0, 0.0, -work.B, 0.0, 1.0, 0.0, 0.0, 0.0)
+    rows, total = work.devices, Hyperplane(0.0, 0.0, -work.B, 0.0, 1.0, 0.0, 0.0, 0.0)
     for k in range(work.starts[subset], work.starts[subset + 1]):
-        row, device = rows[k], device_in(rows, k, market)
+        row, device = rows[k], device_in(rows, k, this_round)
         tau = device.c / device.f_max
-        excess = max((market.D - device.t0 - tau) / device.t0, 1e-30)
-        upload_j = (market.D - tau) * (device.p_max + device.circuit)
-        if device.kappa * device.c * square(device.f_max) + upload_j <= row[BUDGET] * market.D:
+        excess = max((this_round.D - device.t0 - tau) / device.t0, 1e-30)
+        upload_j = (this_round.D - tau) * (device.p_max + device.circuit)
+        if device.kappa * device.c * square(device.f_max) + upload_j <= row[BUDGET] * this_round.D:
             row[X_FASTEST], t, b, lam, _ = band_at_full_power(
                 device.sigma, device.t0, excess, row[X_FASTEST]
             )
-            own = Plane(b, lam * tau / market.l, lam * t + b, lam, 0.0, 0.0, 0.0, lam)
+            own = Hyperplane(b, lam * tau / this_round.l, lam * t + b, lam, 0.0, 0.0, 0.0, lam)
             total, work.prices[LAST, k] = add(total, own, 1.0), 0.0
             continue
-        row[BRANCH], move, demand = respond(device, market, row[PRICE], row[X], row[BRANCH], 1e-8)
+        row[BRANCH], move, demand = respond(
+            device, this_round, row[PRICE], row[X], row[BRANCH], 1e-8
+        )
         remember(row, move)
-        hold(row, device, market, 1e200, demand, 1e-8)
+        meet_budget(row, device, this_round, 1e200, demand, 1e-8)
         price = row[PRICE]
-        r = exact_response(device, market, price, row[X], row[BRANCH])
+        r = exact_response(device, this_round, price, row[X], row[BRANCH])
         cost = price * r.b
-        own = Plane(cost, r.alpha, r.beta + cost, r.lam + row[BUDGET], 0.0, 0.0, 0.0, r.lam)
+        own = Hyperplane(cost, r.alpha, r.beta + cost, r.lam + row[BUDGET], 0.0, 0.0, 0.0, r.lam)
         total, work.prices[LAST, k] = add(total, own, 1 / price), 1 / price
     return total

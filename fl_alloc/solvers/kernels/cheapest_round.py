@@ -4,17 +4,17 @@ import math
 
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import part
-from fl_alloc.solvers.kernels.accuracy import LAST, LEVEL, NO_ROUND, Plane, add
 from fl_alloc.solvers.kernels.budgets import most_overspent
 from fl_alloc.solvers.kernels.demand import sweep
-from fl_alloc.solvers.kernels.device import predicted_x
 from fl_alloc.solvers.kernels.exact_response import exact_response
+from fl_alloc.solvers.kernels.hyperplanes import LAST, NO_ROUND, ZERO_PLANE, Hyperplane, add
+from fl_alloc.solvers.kernels.response import predicted_x
 from fl_alloc.solvers.kernels.roots import OPEN, advance, closed, quick_exp, quick_log
 from fl_alloc.solvers.kernels.summation import plus
 from fl_alloc.solvers.kernels.workspace import (
     BRANCH,
     BUDGET,
-    HELD,
+    BUDGET_ACTIVE,
     MU,
     MU_PER_L,
     MU_STEP,
@@ -26,37 +26,37 @@ from fl_alloc.solvers.kernels.workspace import (
     assign,
     busy_time,
     device_in,
-    market_of,
+    round_of,
 )
 
 
 @part
-def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: float) -> Plane:
+def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: float) -> Hyperplane:
     """Move the price until its next step is within `tolerance`, and estimate the plane there.
 
     The plane guides the search but proves nothing; `cheapest_round` gives the exact one.
     """
     rows, last, B = work.devices, work.subsets[subset], work.B
-    first, end, market = work.starts[subset], work.starts[subset + 1], market_of(work, l, D)
+    first, end, this_round = work.starts[subset], work.starts[subset + 1], round_of(work, l, D)
     for k in range(first, end):
         if busy_time(work.busy, k, l) > D * (1 - 1e-13):  # near enough for rounding to decide
-            device = device_in(rows, k, market)
+            device = device_in(rows, k, this_round)
             if D - device.t0 - device.tau_min <= 0:
                 return NO_ROUND
-    if work.budgeted and most_overspent(rows, first, end, market) >= 0:
+    if work.budgeted and most_overspent(rows, first, end, this_round) >= 0:
         return NO_ROUND
 
     mu = last[MU] * math.exp(max(-3.0, min(3.0, last[MU_STEP] + last[MU_PER_L] * (l - last[L]))))
     bracket = OPEN
     for _ in range(200):
         d = sweep(work, subset, l, D, mu, tolerance)
-        if d.pinned > B or not 1e-100 < mu < 1e100:
+        if d.at_bound > B or not 1e-100 < mu < 1e100:
             last[MU_STEP] = last[MU_PER_L] = 0.0
             return NO_ROUND
-        # Leaving the pinned devices out keeps the residual steep when they hold most of the band.
-        free = d.band - d.pinned
+        # Leaving out devices at an active bound keeps the residual steep when they hold most of B.
+        free = d.band - d.at_bound
         fall = max(-d.band_mu, 1e-200)  # none if every device is at a limit of both kinds
-        step = quick_log(free / (B - d.pinned)) * free / fall if free > 0 else -math.inf
+        step = quick_log(free / (B - d.at_bound)) * free / fall if free > 0 else -math.inf
         if abs(step) <= tolerance:
             break
         if abs(d.band / B - 1) < 1e-14 or closed(bracket):
@@ -67,7 +67,7 @@ def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: floa
     drift = -d.band_l / d.band_mu if d.band_mu < 0 else 0.0
     last[MU_STEP], last[MU_PER_L] = step, drift
     beta = d.beta + mu * (d.band - B)
-    return Plane(
+    return Hyperplane(
         0.0,
         d.alpha * quick_exp(step * d.alpha_mu / d.alpha),
         beta * quick_exp(step * (D * d.lam_mu - l * d.alpha_mu + mu * (d.band - B)) / beta),
@@ -81,21 +81,21 @@ def clear_band(work: Workspace, subset: int, l: float, D: float, tolerance: floa
 
 @part
 def _settle(
-    work: Workspace, subset: int, l: float, D: float, estimate: Plane, plan: Floats
-) -> tuple[Plane, float]:
+    work: Workspace, subset: int, l: float, D: float, estimate: Hyperplane, plan: Floats
+) -> tuple[Hyperplane, float]:
     """Take the last price step, write the allocation, and give its exact plane and its error."""
-    rows, last, market = work.devices, work.subsets[subset], market_of(work, l, D)
+    rows, last, this_round = work.devices, work.subsets[subset], round_of(work, l, D)
     mu, budgeted = last[MU] * quick_exp(last[MU_STEP]), work.budgeted
     energy = error = rent = 0.0
     alpha = beta = wait = (0.0, 0.0)
     excess_hz = (-work.B, 0.0)
     for k in range(work.starts[subset], work.starts[subset + 1]):
         price, step, weight = mu, last[MU_STEP], 1.0
-        if budgeted and rows[k, HELD]:
+        if budgeted and rows[k, BUDGET_ACTIVE]:
             price = min(rows[k, PRICE], mu)
             step, weight = quick_log(price / rows[k, PRICE]), mu / price
         x = predicted_x(rows[k, X], rows[k, X_PER_MU], 0.0, step, 0.0)
-        r = exact_response(device_in(rows, k, market), market, price, x, rows[k, BRANCH])
+        r = exact_response(device_in(rows, k, this_round), this_round, price, x, rows[k, BRANCH])
         assign(plan, k, r.t, r.b, r.f, r.p)
         energy, error = energy + r.energy, max(error, r.error)
         alpha, beta = plus(alpha, weight * r.alpha), plus(beta, weight * r.beta)
@@ -105,14 +105,14 @@ def _settle(
             rent += (weight - 1) * rows[k, BUDGET] if weight > 1 else 0.0
             error = max(error, r.energy / (rows[k, BUDGET] * D) - 1)
     fixed, lam = beta[0] + mu * excess_hz[0], wait[0] + rent
-    plane = Plane(energy, alpha[0], fixed, lam, mu, estimate.d_alpha, estimate.d_lam, wait[0])
+    plane = Hyperplane(energy, alpha[0], fixed, lam, mu, estimate.d_alpha, estimate.d_lam, wait[0])
     return plane, max(error, abs(excess_hz[0]) / work.B)
 
 
 @part
-def cheapest_round(work: Workspace, l: float, D: float, plan: Floats) -> Plane:
+def cheapest_round(work: Workspace, l: float, D: float, plan: Floats) -> Hyperplane:
     """The exact plane of the mean round over the subsets; its value is infinite if one fails."""
-    total = LEVEL
+    total = ZERO_PLANE
     for subset in range(len(work.subsets)):
         # The first tolerance is enough unless a device meets a limit within the last step.
         for tolerance in (2e-7, 1e-14):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fl_alloc.jit.compilation import cube, lane, square
-from fl_alloc.solvers.kernels.device import CAP, FLOOR, Device, Market
+from fl_alloc.solvers.kernels.device import CAP, FLOOR, Device, Round
 from fl_alloc.solvers.kernels.special import exponentials
 
 
@@ -56,8 +56,10 @@ def cheapest_speed(device: Device, lam: float, f: float) -> float:
 
 
 @lane
-def exact_response(device: Device, market: Market, mu: float, x: float, branch: float) -> Response:
-    c, kappa, D = device.c, device.kappa, market.D
+def exact_response(
+    device: Device, this_round: Round, mu: float, x: float, branch: float
+) -> Response:
+    c, kappa, D = device.c, device.kappa, this_round.D
     t, b, p, price, least = _upload(device, mu, x, branch)
     f = max(min(c / max(D - t, device.tau_min), device.f_max), device.f_min)
     lam, spare = price - least, D - t - device.tau_max
@@ -66,14 +68,17 @@ def exact_response(device: Device, market: Market, mu: float, x: float, branch: 
         # The difference may have no digits left, and then the CPU knows lam better. The upload's
         # cost is concave in the price and at least `cheapest` at 0, which bounds it at the new one.
         cpu = 0.0 if spare > 1e-13 * D else 2 * kappa * cube(f)
-        cpu = min(cpu, lam) if f == device.f_min else max(cpu, lam) if f == device.f_max else cpu
+        if f == device.f_min:
+            cpu = min(cpu, lam)
+        elif f == device.f_max:
+            cpu = max(cpu, lam)
         noise = 1e-11 * (p + device.circuit)
         moved = max(0.0, max(lam - noise, min(cpu, lam + noise)))
         cheapest = device.sigma / device.h if least == device.circuit else 0.0
         beta -= (beta + mu * b - cheapest) * max(lam - moved, 0.0) / price
         lam = moved
     best_f = cheapest_speed(device, lam, f)
-    alpha = c / market.l * (kappa * square(best_f) + (lam / best_f if lam > 0 else 0.0))
+    alpha = c / this_round.l * (kappa * square(best_f) + (lam / best_f if lam > 0 else 0.0))
 
     error = max(p / device.p_max - 1, (t + device.tau_min) / D - 1)
     overrun = (t + c / best_f) / D - 1

@@ -4,16 +4,10 @@ import math
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.jit.compilation import kernel, part
-from fl_alloc.solvers.kernels.accuracy import (
-    LEAST_ENERGY,
-    LEAST_TIME,
-    Outcome,
-    Plane,
-    as_cut,
-    search,
-)
+from fl_alloc.solvers.kernels.accuracy import LEAST_ENERGY, LEAST_TIME, Outcome, search
 from fl_alloc.solvers.kernels.budgets import budget_cut
 from fl_alloc.solvers.kernels.cheapest_round import cheapest_round
+from fl_alloc.solvers.kernels.hyperplanes import Hyperplane, as_cut
 from fl_alloc.solvers.kernels.roots import EPSILON
 from fl_alloc.solvers.kernels.shortest_round import shortest_round
 from fl_alloc.solvers.kernels.warm_start import first_l, first_prices, warm_up
@@ -24,7 +18,7 @@ from fl_alloc.solvers.kernels.workspace import (
 
 
 @part
-def _probe(work: Workspace, least_time: bool, l: float, D: float, plan: Floats) -> Plane:
+def _probe(work: Workspace, least_time: bool, l: float, D: float, plan: Floats) -> Hyperplane:
     if not least_time:
         plane = cheapest_round(work, l, D, plan)
         if plane.value < math.inf:

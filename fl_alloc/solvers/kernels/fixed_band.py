@@ -8,16 +8,7 @@ import math
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.jit.compilation import cube, kernel, part, square
-from fl_alloc.solvers.kernels.accuracy import (
-    LAST,
-    LEVEL,
-    NO_ROUND,
-    Outcome,
-    Plane,
-    add,
-    as_cut,
-    search,
-)
+from fl_alloc.solvers.kernels.accuracy import Outcome, search
 from fl_alloc.solvers.kernels.channels import (
     BUDGET,
     CIRCUIT,
@@ -40,11 +31,12 @@ from fl_alloc.solvers.kernels.channels import (
     H,
     Setting,
     W,
-    computing_time,
     new_channels,
     upload_at,
     upload_energy,
 )
+from fl_alloc.solvers.kernels.computing_time import computing_time
+from fl_alloc.solvers.kernels.hyperplanes import LAST, NO_ROUND, ZERO_PLANE, Hyperplane, add, as_cut
 from fl_alloc.solvers.kernels.roots import EPSILON, OPEN, advance, closed, quick_log
 from fl_alloc.solvers.kernels.special import best_accuracy, exponentials
 from fl_alloc.solvers.kernels.workspace import assign
@@ -53,7 +45,7 @@ from fl_alloc.solvers.kernels.workspace import assign
 @part
 def _write(
     work: Channels, at: Setting, tau: float, lam: float, plan: Floats
-) -> tuple[Plane, float, bool]:
+) -> tuple[Hyperplane, float, bool]:
     """The channel's allocation at the price lam. Gives its plane, the length of its round, and
     whether it breaks a budget."""
     rows, b, l = work.devices, work.b, at.l
@@ -77,11 +69,11 @@ def _write(
             rent += nu * rows[k, BUDGET] if nu > 0 else 0.0
             overspent |= compute_j + upload_j > rows[k, BUDGET] * at.D * (1 + slack)
     alpha, mu = (alpha + lam * tau) / l, mu / len(work.channels)
-    return Plane(energy, alpha, beta, lam + rent, mu, 0.0, 0.0, lam), tau + uploads, overspent
+    return Hyperplane(energy, alpha, beta, lam + rent, mu, 0.0, 0.0, lam), tau + uploads, overspent
 
 
 @part
-def _fill(work: Channels, at: Setting, plan: Floats) -> tuple[Plane, float, bool]:
+def _fill(work: Channels, at: Setting, plan: Floats) -> tuple[Hyperplane, float, bool]:
     """`_write` at the price at which the channel just fills the round."""
     rows, channel, b, l, D = work.devices, work.channels[at.j], work.b, at.l, at.D
     root = channel[ROOT]
@@ -90,24 +82,24 @@ def _fill(work: Channels, at: Setting, plan: Floats) -> tuple[Plane, float, bool
     bracket = OPEN
     for _ in range(200):
         lam = cube(root)
-        tau, give = computing_time(work, at, lam, root)
-        # What the price can still shorten, and what the limits have pinned.
-        free, pinned = (tau, 0.0) if give > 0 else (0.0, tau)
+        tau, sensitivity = computing_time(work, at, lam, root)
+        # What the price can still shorten, and what is at an active bound.
+        free, at_bound = (tau, 0.0) if sensitivity > 0 else (0.0, tau)
         for k in range(work.starts[at.j], work.starts[at.j + 1]):
             weight = rows[k, WEIGHT] if at.binds else 1.0
             x, elasticity = upload_at(rows, k, b, lam / weight)
             t = rows[k, SIGMA] / (b * x)
             if elasticity > 0 and weight == 1:
-                free, give = free + t, give + t * elasticity
+                free, sensitivity = free + t, sensitivity + t * elasticity
             else:
-                pinned += t
-        late = (free + pinned) / D - 1
+                at_bound += t
+        late = (free + at_bound) / D - 1
         step = math.inf if late > 0 else -math.inf
-        if free > 0 and pinned < D:
-            step = quick_log(free / (D - pinned)) * free / (3 * give)
+        if free > 0 and at_bound < D:
+            step = quick_log(free / (D - at_bound)) * free / (3 * sensitivity)
         if abs(late) < 2e-15 or abs(step) < 1e-15 or closed(bracket):
             break
-        if 0 <= late < 1e-13 and give < 1e-13 * D:
+        if 0 <= late < 1e-13 and sensitivity < 1e-13 * D:
             break  # it is the shortest round, to rounding
         root, bracket = advance(root, step, bracket)
         if not 1e-80 < root < 1e80:
@@ -115,15 +107,19 @@ def _fill(work: Channels, at: Setting, plan: Floats) -> tuple[Plane, float, bool
 
     channel[ROOT] = root
     plane, length, overspent = _write(work, at, tau, lam, plan)
-    d_lam = lam * (tau / l - D / math.expm1(min(l, 700.0))) / give if give > 0 else math.nan
-    slopes = Plane(0.0, 0.0, 0.0, 0.0, 0.0, d_lam * tau / l, d_lam, 0.0)
+    d_lam = (
+        lam * (tau / l - D / math.expm1(min(l, 700.0))) / sensitivity
+        if sensitivity > 0
+        else math.nan
+    )
+    slopes = Hyperplane(0.0, 0.0, 0.0, 0.0, 0.0, d_lam * tau / l, d_lam, 0.0)
     return add(plane, slopes, 1.0), length, overspent
 
 
 @part
-def _alone_cut(work: Channels, at: Setting) -> Plane:
-    """The cut of a device that overspends with the round to itself; LEVEL if none does."""
-    rows, cut, worst, most = work.devices, LEVEL, 0, 1 - 1e-14
+def _alone_cut(work: Channels, at: Setting) -> Hyperplane:
+    """The cut of a device that overspends with the round to itself; ZERO_PLANE if none does."""
+    rows, cut, worst, most = work.devices, ZERO_PLANE, 0, 1 - 1e-14
     for k in range(work.starts[at.j], work.starts[at.j + 1]):
         c, kappa = at.l * rows[k, CYCLES], rows[k, KAPPA]
         f, upload_j = max(c / at.D, rows[k, F_MIN]), upload_energy(rows, k, work.b, rows[k, X_IDLE])
@@ -131,16 +127,16 @@ def _alone_cut(work: Channels, at: Setting) -> Plane:
         if share > most:
             lam = 2 * kappa * cube(f) if f > rows[k, F_MIN] else 0.0
             alpha = rows[k, CYCLES] * (kappa * square(f) + lam / f)
-            cut = Plane(0.0, alpha, upload_j, lam + rows[k, BUDGET], 0.0, 0.0, 0.0, lam)
+            cut = Hyperplane(0.0, alpha, upload_j, lam + rows[k, BUDGET], 0.0, 0.0, 0.0, lam)
             worst, most = k, share
     if cut.lam == 0:
-        return LEVEL
+        return ZERO_PLANE
     work.prices[LAST, worst] = 1.0
     return as_cut(cut, work.prices, worst, worst + 1)
 
 
 @part
-def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Plane:
+def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Hyperplane:
     """Channel j's plane; or, if its budgets cannot be met, the multipliers of a cut."""
     channel, at = work.channels[j], Setting(j, l, D, 1.0, False)
     if l * channel[W_IDLE] + channel[UPLOADS_IDLE] <= D:
@@ -152,7 +148,7 @@ def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Plane
     first, end = work.starts[j], work.starts[j + 1]
     if end - first == 1:  # it has no other way to save
         work.prices[LAST, first] = 1.0
-        budget = Plane(math.inf, 0.0, 0.0, work.devices[first, BUDGET], 0.0, 0.0, 0.0, 0.0)
+        budget = Hyperplane(math.inf, 0.0, 0.0, work.devices[first, BUDGET], 0.0, 0.0, 0.0, 0.0)
         return add(plane, budget, 1.0)
     cut = _alone_cut(work, at)
     if cut.value == math.inf:
@@ -174,20 +170,21 @@ def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Plane
 
 
 @part
-def _probe(work: Channels, least_time: bool, l: float, D: float, plan: Floats) -> Plane:
+def _probe(work: Channels, least_time: bool, l: float, D: float, plan: Floats) -> Hyperplane:
     channels = work.channels
     slowest, least = 0, 0.0
     for j in range(len(channels)):
         if l * channels[j, W] + channels[j, UPLOADS] > least:
             slowest, least = j, l * channels[j, W] + channels[j, UPLOADS]
     if least_time or least > D:
-        for j in range(len(channels) if least_time else 0):
-            _write(work, Setting(j, l, D, 0.0, False), l * channels[j, W], 1.0, plan)
+        if least_time:
+            for j in range(len(channels)):
+                _write(work, Setting(j, l, D, 0.0, False), l * channels[j, W], 1.0, plan)
         channel = channels[slowest]
         mu = channel[UPLOADS_B] / len(channels)
-        cut = Plane(least, channel[W], channel[UPLOADS], 1.0, mu, 0.0, 0.0, 1.0)
+        cut = Hyperplane(least, channel[W], channel[UPLOADS], 1.0, mu, 0.0, 0.0, 1.0)
         return cut if least_time else as_cut(cut, work.prices, 0, 0)
-    total, deepest, chosen, depth = LEVEL, LEVEL, 0, -math.inf
+    total, deepest, chosen, depth = ZERO_PLANE, ZERO_PLANE, 0, -math.inf
     for j in range(len(channels)):
         plane = _cheapest(work, j, l, D, plan)
         total = add(total, plane, 1.0)

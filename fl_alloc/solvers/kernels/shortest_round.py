@@ -3,7 +3,7 @@
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import lane, part
 from fl_alloc.model.allocation import VARIABLE
-from fl_alloc.solvers.kernels.accuracy import Plane
+from fl_alloc.solvers.kernels.hyperplanes import Hyperplane
 from fl_alloc.solvers.kernels.roots import OPEN, advance, closed, quick_log
 from fl_alloc.solvers.kernels.special import phi_inverse
 from fl_alloc.solvers.kernels.summation import plus
@@ -21,7 +21,7 @@ from fl_alloc.solvers.kernels.workspace import (
 
 
 @part
-def shortest_round(work: Workspace, l: float, plan: Floats) -> Plane:
+def shortest_round(work: Workspace, l: float, plan: Floats) -> Hyperplane:
     """The cut of the subset that takes longest."""
     longest = _subset(work, 0, l, plan)
     for subset in range(1, len(work.subsets)):
@@ -45,7 +45,7 @@ def band_at_full_power(
 
 
 @part
-def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
+def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Hyperplane:
     rows, B, sigma = work.devices, work.B, work.sigma
     first, end = work.starts[subset], work.starts[subset + 1]
     # No band is wide enough for a round of length `pole`. The unknown is the margin above it,
@@ -83,4 +83,4 @@ def _subset(work: Workspace, subset: int, l: float, plan: Floats) -> Plane:
     alpha = alphas[0] / fall
     d_alpha = max(0.0, bend_ww - alpha * (2 * bend_w - alpha * bend)) / fall
     beta = (betas[0] + (band - B)) / fall
-    return Plane(pole + margin, alpha, beta, 1.0, 1 / fall, d_alpha, 0.0, 1.0)
+    return Hyperplane(pole + margin, alpha, beta, 1.0, 1 / fall, d_alpha, 0.0, 1.0)

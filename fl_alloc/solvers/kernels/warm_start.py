@@ -4,9 +4,10 @@ import math
 
 from fl_alloc.arrays import Floats
 from fl_alloc.jit.compilation import cube, part
-from fl_alloc.solvers.kernels.accuracy import LEVEL, Plane, add, newton_step, slope
 from fl_alloc.solvers.kernels.cheapest_round import clear_band
-from fl_alloc.solvers.kernels.device import CAP, FLOOR, FREE, respond
+from fl_alloc.solvers.kernels.device import CAP, FLOOR, FREE
+from fl_alloc.solvers.kernels.hyperplanes import ZERO_PLANE, Hyperplane, add, slope, step_in_l
+from fl_alloc.solvers.kernels.response import respond
 from fl_alloc.solvers.kernels.special import best_accuracy
 from fl_alloc.solvers.kernels.workspace import (
     BRANCH,
@@ -22,7 +23,7 @@ from fl_alloc.solvers.kernels.workspace import (
     X,
     busy_time,
     device_in,
-    market_of,
+    round_of,
 )
 
 
@@ -46,9 +47,9 @@ def first_prices(work: Workspace, l: float, D: float) -> None:
     """Roughly what each device would do on an equal share, and what a Hz is then worth to it."""
     rows = work.devices
     share = work.B * len(work.subsets) / len(rows)
-    market, mu = market_of(work, l, D), 0.0
+    this_round, mu = round_of(work, l, D), 0.0
     for k in range(len(rows)):
-        d, x, branch = device_in(rows, k, market), rows[k, X_FASTEST], CAP
+        d, x, branch = device_in(rows, k, this_round), rows[k, X_FASTEST], CAP
         t = min(d.sigma / (share * x), 0.5 * D)
         lam = 2 * d.kappa * cube(min(d.c / (D - t), d.f_max)) + d.circuit
         psi = lam * d.h / share
@@ -63,8 +64,9 @@ def first_prices(work: Workspace, l: float, D: float) -> None:
     mu /= share * len(rows)
     for subset in range(len(work.subsets)):
         work.subsets[subset, MU], work.subsets[subset, L] = mu, l
-    for k in range(len(rows) if work.wide else 0):
-        rows[k, PRICE] = mu
+    if work.wide:
+        for k in range(len(rows)):
+            rows[k, PRICE] = mu
 
 
 @part
@@ -88,14 +90,16 @@ def _own_plane(work: Workspace, k: int, l: float, horizon: float) -> tuple[float
     rows, subset, D = work.devices, 0, -horizon * math.expm1(-l)
     while work.starts[subset + 1] <= k:
         subset += 1
-    market, mu = market_of(work, l, D), work.subsets[subset, MU]
-    demand = respond(device_in(rows, k, market), market, mu, rows[k, X], rows[k, BRANCH], 1e-3)[2]
+    this_round, mu = round_of(work, l, D), work.subsets[subset, MU]
+    demand = respond(
+        device_in(rows, k, this_round), this_round, mu, rows[k, X], rows[k, BRANCH], 1e-3
+    )[2]
     return demand.alpha, demand.beta
 
 
 @part
 def _short_of_the_wall(
-    work: Workspace, k: int, total: Plane, l: float, far: float, horizon: float
+    work: Workspace, k: int, total: Hyperplane, l: float, far: float, horizon: float
 ) -> float:
     """The best point from l to `far`, with device k exact and the rest of the plane held still.
 
@@ -110,7 +114,7 @@ def _short_of_the_wall(
         onward = room > 0
         if onward:
             own_alpha, own_beta = _own_plane(work, k, middle, horizon)
-            plane = Plane(0.0, alpha + own_alpha, beta + own_beta, 0.0, 0.0, 0.0, 0.0, 0.0)
+            plane = Hyperplane(0.0, alpha + own_alpha, beta + own_beta, 0.0, 0.0, 0.0, 0.0, 0.0)
             onward = slope(plane, middle) * (far - near) < 0
         settled = abs(room - _room(work.busy, k, near, horizon)) < 0.02 * room
         near, far = (middle, far) if onward else (near, middle)
@@ -128,7 +132,7 @@ def warm_up(work: Workspace, l: float, horizon: float) -> float:
     busy, feasible, tolerance = work.busy, math.nan, 1.0
     for _ in range(12):
         D = -horizon * math.expm1(-l)
-        total = LEVEL
+        total = ZERO_PLANE
         for subset in range(len(work.subsets)):
             total = add(total, clear_band(work, subset, l, D, tolerance), 1.0)
         if total.value == math.inf:
@@ -136,7 +140,7 @@ def warm_up(work: Workspace, l: float, horizon: float) -> float:
                 break
             l = math.sqrt(l * feasible)
             continue
-        step = newton_step(total, l, D)
+        step = step_in_l(total, l, D)
         if math.isnan(step):
             break
         feasible, l = l, l * math.exp(step)

@@ -9,14 +9,14 @@ from fl_alloc.arrays import Floats, Integers
 from fl_alloc.jit.compilation import allocating, lane, part
 from fl_alloc.model.allocation import VARIABLE
 from fl_alloc.model.parameters import DEVICE, SYSTEM
-from fl_alloc.solvers.kernels.device import Device, Market
+from fl_alloc.solvers.kernels.device import Device, Round
 from fl_alloc.solvers.kernels.special import LN2
 
 # Columns of `Workspace.devices`. CYCLES is c / l; X_FASTEST is x in the shortest round.
 X_FASTEST, CYCLES, H, P_MAX, F_MAX, T0, X, BRANCH, X_PER_MU, X_PER_L = range(10)
 # Only the wider model has these, so the paper's moves half the memory. PRICE is the price of a Hz
-# that the device last answered. If its budget HELD that below mu, it moves with l.
-PRICE, SIGMA, KAPPA, P_MIN, F_MIN, CIRCUIT, BUDGET, HELD, PRICE_PER_L = range(10, 19)
+# that the device last answered. If BUDGET_ACTIVE, that is below mu and moves with l.
+PRICE, SIGMA, KAPPA, P_MIN, F_MIN, CIRCUIT, BUDGET, BUDGET_ACTIVE, PRICE_PER_L = range(10, 19)
 # Columns of `Workspace.subsets`: mu and l at the last sweep, the step in ln mu that it asked
 # for, d ln mu / dl, and how far the shortest round exceeds its pole.
 MU, L, MU_STEP, MU_PER_L, MARGIN = range(5)
@@ -93,29 +93,29 @@ def new_workspace(
             rows[k, P_MIN], rows[k, F_MIN] = devices[DEVICE.p_min_w, k], devices[DEVICE.f_min_hz, k]
             rows[k, CIRCUIT] = devices[DEVICE.circuit_power_w, k]
             rows[k, BUDGET] = devices[DEVICE.energy_budget_j, k] / deadline
-            rows[k, HELD] = rows[k, PRICE_PER_L] = 0.0
+            rows[k, BUDGET_ACTIVE] = rows[k, PRICE_PER_L] = 0.0
     subsets, block = np.zeros((len(starts) - 1, 5)), np.empty(BLOCK * BLOCK_COLUMNS)
     B, kappa = system[SYSTEM.bandwidth_hz], devices[DEVICE.kappa, 0]
     return Workspace(rows, busy, subsets, starts, block, prices, B, sigma, kappa, wide, budgeted)
 
 
 @lane
-def market_of(work: Workspace, l: float, D: float) -> Market:
-    return Market(l, D, D / math.expm1(min(l, 700.0)), work.sigma, work.kappa, work.wide)
+def round_of(work: Workspace, l: float, D: float) -> Round:
+    return Round(l, D, D / math.expm1(min(l, 700.0)), work.sigma, work.kappa, work.wide)
 
 
 @lane
-def device_at(values: Floats, start: int, stride: int, market: Market) -> Device:
+def device_at(values: Floats, start: int, stride: int, this_round: Round) -> Device:
     """A device whose columns are `stride` apart."""
-    c, D = values[start + CYCLES * stride] * market.l, market.D
+    c, D = values[start + CYCLES * stride] * this_round.l, this_round.D
     h, t0 = values[start + H * stride], values[start + T0 * stride]
     p_max, f_max = values[start + P_MAX * stride], values[start + F_MAX * stride]
     # A computing time that D - t cannot resolve would stall Newton's method at its pole.
     tau_min = max(c / f_max, 1e-14 * D)
-    sigma, kappa = market.sigma, market.kappa
+    sigma, kappa = this_round.sigma, this_round.kappa
     p_min = f_min = circuit = 0.0
     t0_floor = tau_max = math.inf
-    if market.wide:
+    if this_round.wide:
         sigma, kappa = values[start + SIGMA * stride], values[start + KAPPA * stride]
         p_min, f_min = values[start + P_MIN * stride], values[start + F_MIN * stride]
         circuit, tau_max = values[start + CIRCUIT * stride], c / f_min
@@ -129,8 +129,8 @@ def device_at(values: Floats, start: int, stride: int, market: Market) -> Device
 
 
 @lane
-def device_in(rows: Floats, k: int, market: Market) -> Device:
-    return device_at(rows[k], 0, 1, market)
+def device_in(rows: Floats, k: int, this_round: Round) -> Device:
+    return device_at(rows[k], 0, 1, this_round)
 
 
 @lane
