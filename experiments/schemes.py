@@ -89,7 +89,10 @@ def name_among(name: str, schemes: Collection[str], role: str) -> str:
     """One of these schemes, by the name in its tables or as it was given."""
     given = str(name).strip()
     function = re.sub(r"^[^(]*:|^.*\.py:", "", given)
-    for spelling in (given, f"user:{function}" * (":" in given), function, given.lower()):
+    spellings = [given, function, given.lower()]
+    if ":" in given:  # a file's function that is named like a built-in scheme
+        spellings.insert(1, f"user:{function}")
+    for spelling in spellings:
         # Spaces in its arguments do not matter, nor do the arguments if only it has this function.
         same = [x for x in schemes if x.replace(" ", "") == spelling.replace(" ", "")]
         if len(found := same or [x for x in schemes if x.startswith(f"{spelling}(")]) == 1:

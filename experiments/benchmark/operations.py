@@ -6,7 +6,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -19,6 +18,7 @@ from fl_alloc.experiments.benchmark.drops import Drop
 from fl_alloc.experiments.benchmark.processes import Process
 from fl_alloc.experiments.schemes import resolve
 from fl_alloc.model.result import run_scheme
+from fl_alloc.solvers.kernels import special
 
 # `alternating` works on whole arrays, where calls cannot be counted in this way.
 COUNTED = tuple(CERTIFIED)
@@ -57,8 +57,8 @@ def count_calls(scheme: str, drops: Sequence[Drop]) -> tuple[float, float]:
     def watch(frame: Any, event: str, function: Any) -> None:
         if event == "c_call" and function.__module__ == "math":
             calls[_KINDS.get(function.__name__)] += 1
-        elif event == "call" and frame.f_code.co_name == "_series":
-            calls["exp"] += Path(frame.f_code.co_filename).stem == "special"
+        elif event == "call" and frame.f_code is special._series.__code__:
+            calls["exp"] += 1
 
     problems, function = [drop.scenario() for drop in drops], resolve(scheme).function
     sys.setprofile(watch)

@@ -68,12 +68,16 @@ class Tally:
         for trial in trials:
             key = trial.scheme if trial.model == PAPER else f"{trial.scheme} {trial.model}"
             total = self.totals.setdefault(key, Totals(trial.scheme, trial.model))
-            missed = trial.status == "feasible" and trial.scheme in CERTIFIED
             total.solves += 1
-            total.certified += trial.status == "optimal"
-            total.infeasible += trial.status == "infeasible"
-            total.not_certified += missed
-            total.faults += bool(trial.fault)
+            missed = trial.status == "feasible" and trial.scheme in CERTIFIED
+            if trial.status == "optimal":
+                total.certified += 1
+            elif trial.status == "infeasible":
+                total.infeasible += 1
+            elif missed:
+                total.not_certified += 1
+            if trial.fault:
+                total.faults += 1
             total.worst_residual = max(total.worst_residual, trial.residual or 0.0)
             if trial.gap is not None:
                 total.worst_gap = max(total.worst_gap or 0.0, trial.gap)

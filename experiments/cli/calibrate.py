@@ -85,8 +85,10 @@ def calibrate(
             advance(1)
 
     words = ["fl-alloc", "train", str(out), *task.flags]
-    words += ["--scheme", scheme] * (scheme != "optimal")
-    words += ["--objective", objective] * (objective != ENERGY.name)
+    if scheme != "optimal":
+        words += ["--scheme", scheme]
+    if objective != ENERGY.name:
+        words += ["--objective", objective]
     command = command_line(words)
     _save(calibration, task, command, out, overwrite)
     record = display.calibration_record(calibration, rows) | {"out": str(out), "command": command}

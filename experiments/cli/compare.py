@@ -61,6 +61,7 @@ def compare(
     An infeasible scheme is a row like any other. Exits with 1 if a scheme fails.
     """
     from fl_alloc.experiments.comparison import run_comparison
+    from fl_alloc.experiments.display import comparison as shown
     from fl_alloc.experiments.display import latex, plots, results
     from fl_alloc.experiments.display.labels import checked_labels
     from fl_alloc.experiments.schemes import resolve_all
@@ -79,17 +80,17 @@ def compare(
 
     try:
         if format == "json":
-            sys.stdout.writelines(results.comparison_json(comparison))
+            sys.stdout.writelines(shown.comparison_json(comparison))
             print()
         elif format == "csv":
-            print(results.comparison_csv(comparison))
+            print(shown.comparison_csv(comparison))
         else:
-            print(results.comparison_text(comparison, format, labels, chosen, long))
+            print(shown.comparison_text(comparison, format, labels, chosen, long))
         paper = format == "latex" and not long
-        if paper and (advice := results.paper_table(comparison, labels, chosen).advice):
+        if paper and (advice := shown.paper_table(comparison, labels, chosen).advice):
             note(advice)
         if format in ("json", "csv"):
-            for line in results.remarks(comparison):
+            for line in shown.remarks(comparison):
                 note(line)
     finally:
         # Also when the reader of a pipe has left early.

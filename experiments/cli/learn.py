@@ -79,7 +79,10 @@ def learn(
     if opens:
         editing = ["edit", "--skip-update-check", "--config", "runtime.auto_instantiate=true"]
         arguments = [*(["run"] if present else editing), "--host", "127.0.0.1"]
-        arguments += ["--port", str(port)] * (port is not None) + ["--headless"] * headless
+        if port is not None:
+            arguments += ["--port", str(port)]
+        if headless:
+            arguments.append("--headless")
         catalogue.never_compile()
         _become(catalogue.marimo_command(*arguments, str(target.absolute())))
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import percent
-from fl_alloc.experiments.display.results import cost_columns, count, figure_table
+from fl_alloc.experiments.display.results import TableColumn, cost_columns, count, figure_table
 from fl_alloc.experiments.display.terminal import paragraph
+from fl_alloc.inputs.spelling import counted
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation, evaluate
 from fl_alloc.model.objectives import WEIGHTED, objective_named
@@ -56,7 +57,7 @@ def _item(text: str) -> str:
 
 def _listed(ids: tuple[str, ...] | list[str], total: int) -> str:
     names = ", ".join(ids[:_NAMED])
-    return names + f" and {total - _NAMED:,} more" * (total > _NAMED)
+    return f"{names} and {total - _NAMED:,} more" if total > _NAMED else names
 
 
 def _devices(result: Result, chosen: "np.typing.NDArray[np.bool_]") -> str:
@@ -166,12 +167,11 @@ def _history(result: Result, history: tuple[Allocation, ...]) -> Iterator[str]:
     shown = [k for k in range(last + 1) if min(k, last - k) < _ITERATES_AT_EACH_END]
     scored = [judge(result.scenario, history[k], result.objective, result.scheme) for k in shown]
     gap = ", the middle ones left out" if len(shown) <= last else ""
-    yield paragraph(f"{result.scheme} made {last} iteration{'s' * (last != 1)} from row 0{gap}:")
-    costs, digits = cost_columns(scored)
-    etas = [history[k].eta for k in shown]
-    accuracy = {} if result.eta is None else {"eta": etas}
-    digits |= dict.fromkeys(accuracy, 4)
-    yield figure_table({"iteration": shown, **accuracy, **costs}, digits, "table")
+    yield paragraph(f"{result.scheme} made {counted(last, 'iteration')} from row 0{gap}:")
+    columns = [TableColumn("iteration", "iteration", shown)]
+    if result.eta is not None:
+        columns.append(TableColumn("eta", "eta", [history[k].eta for k in shown], 4))
+    yield figure_table([*columns, *cost_columns(scored)])
     if objective_named(result.objective).counts_energy and last and _stalled(history):
         yield paragraph(
             "The upload times are still those of the start. The step that sets bandwidth and "
@@ -196,9 +196,14 @@ def _trade_off(result: Result, eta: float) -> Iterator[str]:
         "optimal searches over eta, and for each eta over the price of bandwidth. "
         "This is the best allocation at the chosen eta and at some around it:"
     )
-    costs, digits = cost_columns(results)
-    labels = ["chosen" if r is result else "" if r.solved else r.status for r in results]
-    yield figure_table({"eta": etas, **costs, "": labels}, digits | {"eta": 4}, "table")
+    unsolved = {r: r.status for r in results if not r.solved}
+    labels = ["chosen" if r is result else unsolved.get(r, "") for r in results]
+    columns = [
+        TableColumn("eta", "eta", etas, 4),
+        *cost_columns(results),
+        TableColumn("", "", labels),
+    ]
+    yield figure_table(columns)
 
 
 def _binding(result: Result, allocation: Allocation, cost: Evaluation) -> Iterator[str]:

@@ -26,7 +26,7 @@ def frontier_table(frontier: Frontier, format: str, labels: Mapping[str, str]) -
     for name, curve in curves.items():
         if curve:
             values[joined(label_of(name, labels), " (J)")] = list(map(curve.get, deadlines))
-    specs = {name: tables.aligned_spec(x, 4 + (x is deadlines)) for name, x in values.items()}
+    specs = {name: tables.aligned_spec(x, 5 if x is deadlines else 4) for name, x in values.items()}
     if format != "latex":
         return tables.render_columns(values.items(), format, specs), ""
     table = latex.PaperTable(tables.as_columns(values.items(), specs), [])

@@ -173,7 +173,9 @@ class PaperTable(NamedTuple):
         body = []
         for j, entries in enumerate(zip(*map(cells, self.columns), strict=True)):
             if j in self.blocks:
-                body += [r"\midrule"] * (j > 0) + [across(rf"\itshape {escape(self.blocks[j])}")]
+                if j > 0:
+                    body.append(r"\midrule")
+                body.append(across(rf"\itshape {escape(self.blocks[j])}"))
             best = [(j, k) in self.bold for k in range(count)]
             pairs = zip(entries, best, strict=True)
             body.append(row([rf"\textbf{{\boldmath {x}}}" if bold else x for x, bold in pairs]))

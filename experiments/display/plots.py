@@ -76,7 +76,8 @@ def comparison_figure(
                 axes.barh(row, total - cost.energy_j, 0.62, cost.energy_j, **_waiting(colour))
             excess, text = comparison.excess(result) or 0, f"{total:.4g}"
             if abs(excess) > CERTIFIED_GAP:
-                text += f" ({'+' * (excess > 0)}{percent(excess, 1)})"
+                sign = "+" if excess > 0 else ""
+                text += f" ({sign}{percent(excess, 1)})"
         axes.annotate(
             text,
             (total, row),

@@ -96,7 +96,7 @@ def setting_text(plan: Result, federation: Federation, method: Method, /, **more
         "data": f"{data.name}: {data.rows:,} rows, {data.dimension:,} features",
         "prepared": "; ".join(data.preprocessing) or "used as it is",
         "devices": f"{sizes} rows each, partition {federation.partition}, seed {federation.seed}, "
-        f"uploads of {'up to ' * bool(np.ndim(size))}{np.max(size):,.0f} bit",
+        f"uploads of {'up to ' if np.ndim(size) else ''}{np.max(size):,.0f} bit",
         "loss": f"{federation.loss} with ridge {federation.ridge:g}: "
         f"L = {federation.L:.4g}, gamma = {federation.gamma:.4g}",
         "method": f"xi = {xi:.4g}, delta = {delta:.4g}, eps0 = {method.eps0:g}{batches}",

@@ -98,9 +98,9 @@ def _scheme(
 
     assert_scheme(recorded, _cell(users), objective=objective, within=within, drops=drops)
     worst = max(0.0, *(excess(*pair) for pair in answers))
+    amount = f"at worst {percent(worst)}" if drops > 1 else percent(worst)
     return (
-        f"It is feasible, and {'at worst ' * (drops > 1)}{percent(worst)} above the certified "
-        f"optimum; {percent(within)} is allowed."
+        f"It is feasible, and {amount} above the certified optimum; {percent(within)} is allowed."
     )
 
 

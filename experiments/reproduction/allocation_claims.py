@@ -20,6 +20,7 @@ from fl_alloc.experiments.reproduction.evidence import (
 )
 from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.results import StudyResults
+from fl_alloc.inputs.spelling import counted
 from fl_alloc.model.objectives import ENERGY
 
 PROPOSED = ("optimal", "alternating")
@@ -166,7 +167,7 @@ def _multistart(results: StudyResults, scheme: str) -> Verdict:
     holds = best.percent <= ALMOST_THE_SAME
     why = "its mean is never more than 1% lower" if holds else "the end point depends on the start"
     drops = results.manifest.design.drops["exh-fdma"]
-    return f"exh-fdma saves {span(found)}", holds, f"{why}; {drops} drop{'s' * (drops > 1)} a point"
+    return f"exh-fdma saves {span(found)}", holds, f"{why}; {counted(drops, 'drop')} a point"
 
 
 def _optimum(results: StudyResults, scheme: str) -> Verdict:

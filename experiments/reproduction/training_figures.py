@@ -7,6 +7,7 @@ from fl_alloc.experiments.display.studies.figures import add_note, use_log_scale
 from fl_alloc.experiments.display.style import new_figure, paper_style
 from fl_alloc.experiments.reproduction.training_rows import TrainingRows
 from fl_alloc.experiments.reproduction.training_runs import PARTITIONS, Task
+from fl_alloc.inputs.spelling import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ def loss_figure(stored: TrainingRows) -> tuple["Figure", str]:
                 fillstyle="none" if iid else "full",
                 # Staggered, because the two partitions' curves may lie on one another.
                 markevery=(0.0 if iid else 0.08, 0.16),
-                label=f"{steps} local step{'s' * (steps > 1)}, {name}",
+                label=f"{counted(steps, 'local step')}, {name}",
             )
     axes.set(xlabel="Total computations (million sample gradients)", ylabel="Loss")
     return figure, _finish(axes, stored.data_note)

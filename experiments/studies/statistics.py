@@ -105,7 +105,9 @@ def reversed_pairs(values: Sequence[Floats], shown: Sequence[float]) -> list[tup
 
 def order(first: float, second: float) -> int:
     """The sign of their difference; 0 if a certificate could not tell them apart."""
-    return 0 if math.isclose(first, second, rel_tol=CERTIFIED_GAP) else 1 if first > second else -1
+    if math.isclose(first, second, rel_tol=CERTIFIED_GAP):
+        return 0
+    return 1 if first > second else -1
 
 
 def _paired(values: Floats, baseline: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -117,24 +117,10 @@ def plan_study(study: Study) -> Plan:
     if not isinstance(study.settings, Settings):
         raise InputError("a study's settings come from fl_alloc.inputs.load_settings")
     schemes, model = resolve_all(study.schemes), resolve_model(study.model)
-    functions: dict[str | None, Any] = {x.name: x.function for x in schemes if not x.builtin}
-    if study.transform is not None:
-        if not callable(study.transform):
-            raise InputError("transform must be a function that takes a scenario and returns one")
-        functions[None] = study.transform
-    axes = _axes(study.vary, functions)
-    drops = dict.fromkeys((scheme.name for scheme in schemes), _count("drops", study.drops))
-    for name, most in study.max_drops.items():
-        drops[name_among(name, drops, "max_drops")] = min(_count(name, most), study.drops)
-    reference = study.reference or ("optimal" if "optimal" in drops else schemes[0].name)
-    design = Design(
-        title=study.title,
-        axes=axes,
-        drops=drops,
-        reference=name_among(reference, drops, "reference"),
-        plots=(),
-        own_cost=model is not None and study.objective == ENERGY.name and _has_own_cost(model),
-    ).restyled(labels=study.labels, means=study.means, caption=study.caption, columns=study.columns)
+    functions = _own_functions(study, schemes)
+    design = _design(study, schemes, model, _axes(study.vary, functions))
+
+    # The first drop of every point must be a problem that the study can pose.
     users: dict[Point, int] = {}
     remarks: dict[Point, Mapping[str, str]] = {}
     for point in design.points():
@@ -144,30 +130,70 @@ def plan_study(study: Study) -> Plan:
         users[point] = scenario.users
         if model:
             _check_model(model, scenario, study.objective)
-    notes = _notes(design, remarks)
+
+    notes = (*_notes(design, remarks), *_notes_on_axes(study, design, functions))
+    plots = _plots(study, design, scenario)
+    label = QUANTITIES[design.quantity(study.objective)].label
+    title = study.title or f"{label} {design.against(len(design.axes))}"
+    design = design.model_copy(update={"plots": plots, "title": title})
+    timeout_s = None if study.timeout is None else parse_timeout(study.timeout)
+    return Plan(design, schemes, users, notes, timeout_s, model)
+
+
+def _own_functions(study: Study, schemes: list[NamedScheme]) -> Functions:
+    """Those whose arguments can be varied: the user's schemes, and under None the transform."""
+    functions: dict[str | None, Any] = {x.name: x.function for x in schemes if not x.builtin}
+    if study.transform is not None:
+        if not callable(study.transform):
+            raise InputError("transform must be a function that takes a scenario and returns one")
+        functions[None] = study.transform
+    return functions
+
+
+def _design(
+    study: Study, schemes: list[NamedScheme], model: type | None, axes: tuple[Axis, ...]
+) -> Design:
+    """Still without its plots, and without a title unless the user gave one."""
+    drops = dict.fromkeys((scheme.name for scheme in schemes), _count("drops", study.drops))
+    for name, most in study.max_drops.items():
+        drops[name_among(name, drops, "max_drops")] = min(_count(name, most), study.drops)
+    reference = study.reference or ("optimal" if "optimal" in drops else schemes[0].name)
+    return Design(
+        title=study.title,
+        axes=axes,
+        drops=drops,
+        reference=name_among(reference, drops, "reference"),
+        plots=(),
+        own_cost=model is not None and study.objective == ENERGY.name and _has_own_cost(model),
+    ).restyled(labels=study.labels, means=study.means, caption=study.caption, columns=study.columns)
+
+
+def _notes_on_axes(study: Study, design: Design, functions: Functions) -> Iterator[str]:
+    """Where varying a key may not do what the user expects."""
     for key in sorted(study.settings.given.intersection(design.keys)):
-        notes.append(f"{key} is varied, so the one value set for it is not used")
+        yield f"{key} is varied, so the one value set for it is not used"
     goal = objective_named(study.objective)
     idle = {"deadline": not goal.has_deadline, "time_price": goal is not WEIGHTED}
     for key in design.keys:
         if idle.get(key):
-            notes.append(
-                f"the {key} plays no part in the least {goal.noun}, so varying it changes nothing"
-            )
+            yield f"the {key} plays no part in the least {goal.noun}, so varying it changes nothing"
         for owner, function in functions.items():
             if key in keywords_of(function) and is_parameter(key):
                 whose = (owner or TRANSFORM).partition("(")[0]
-                notes.append(f"the scenario's {key} is varied; for {whose}'s, vary {whose}.{key}")
+                yield f"the scenario's {key} is varied; for {whose}'s, vary {whose}.{key}"
+
+
+def _plots(study: Study, design: Design, scenario: Scenario) -> tuple[Plot, ...]:
+    """Those that the study asks for, or else the usual ones."""
     plots = [_plot(entry, study.objective, design) for entry in study.plots]
     if scenario.rounds is not None and any("eta" in plot.quantities for plot in plots):
         raise InputError("cannot plot eta, as rounds and local_steps are fixed; leave it out")
-    limited = goal.has_deadline or bool(model) or scenario.energy_budget_j is not None
-    plots = plots or _usual_plots(study, design, limited)
-    timeout_s = None if study.timeout is None else parse_timeout(study.timeout)
-    label = QUANTITIES[design.quantity(study.objective)].label
-    title = study.title or f"{label} {design.against(len(axes))}"
-    design = design.model_copy(update={"plots": tuple(plots), "title": title})
-    return Plan(design, schemes, users, tuple(notes), timeout_s, model)
+    can_be_infeasible = (
+        objective_named(study.objective).has_deadline
+        or study.model is not None
+        or scenario.energy_budget_j is not None
+    )
+    return tuple(plots or _usual_plots(study, design, can_be_infeasible))
 
 
 def _has_own_cost(model: type) -> bool:

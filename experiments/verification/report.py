@@ -28,12 +28,13 @@ def report_text(verification: Verification, remarks: Sequence[str] = ()) -> str:
 
 def conclusion(verification: Verification) -> str:
     counts = Counter(verification.outcomes.values())
-    return (
+    text = (
         f"Checks: {counts['agree']:,} agree, {counts['disagree']:,} disagree, "
         f"{counts['no answer']:,} that no solver answered"
-        + f", {counts['unsupported']:,} unsupported" * bool(counts["unsupported"])
-        + "."
     )
+    if counts["unsupported"]:
+        text += f", {counts['unsupported']:,} unsupported"
+    return f"{text}."
 
 
 def _each_row(rows: tuple[Row, ...]) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.code_pages import code_page
+from fl_alloc.inputs.spelling import counted
 
 # UTF-32 comes first: its little-endian mark begins like that of UTF-16.
 _MARKS = {
@@ -77,7 +78,7 @@ def _guessed(content: bytes, known: Callable[[str], bool]) -> tuple[str, str]:
     sound = len(text) - len(text.encode("ascii", errors="ignore")) - stray
     # Text in a code page forms valid UTF-8 only here and there, by chance.
     if sound > 2 * stray:
-        return text, f"UTF-8 with {stray:,} unreadable character{'s' * (stray > 1)}"
+        return text, f"UTF-8 with {counted(stray, 'unreadable character')}"
     page = code_page(content, known)
     return content.decode(page, errors="replace"), page
 

@@ -1,10 +1,9 @@
-"""Messages for names that are almost right, and for values too long to quote."""
+"""Wording for messages: names that are almost right, counts, and lists too long to quote."""
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
-from itertools import islice
 
 
 def normalised(header: str) -> str:
@@ -36,12 +35,22 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:50]}...{text[-1]}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 drop" or "2,000 drops"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(texts: Sequence[str], most: int, separator: str = ", ") -> str:
+    """Such as "a, b and 7 more"."""
+    shown = separator.join(texts[:most])
+    return f"{shown} and {len(texts) - most:,} more" if len(texts) > most else shown
+
+
 def listed(names: Iterable[str], most: int = 12) -> str:
     shown = [name if re.fullmatch(r"[^\W\d][\w-]{0,58}", name) else quoted(name) for name in names]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    return first_few(shown, most)
 
 
 def listed_rows(rows: Collection[int], most: int = 5) -> str:
-    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, islice(rows, most)))}{more}"
+    noun = "rows" if len(rows) > 1 else "row"
+    return f"{noun} {first_few(list(map(str, rows)), most)}"

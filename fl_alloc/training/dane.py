@@ -10,6 +10,7 @@ import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import InputError
+from fl_alloc.inputs.spelling import counted
 from fl_alloc.model import learning
 from fl_alloc.model.allocation import Schedule
 from fl_alloc.training.federation import Federation
@@ -194,7 +195,7 @@ def train(
     if len(subsets) > 1:
         notes += ("Theorem 1 is about rounds in which every device takes part",)
     if halvings:
-        notes += (f"xi was halved {halvings} time{'s' * (halvings > 1)}, to {xi:g}",)
+        notes += (f"xi was halved {counted(halvings, 'time')}, to {xi:g}",)
     accuracy = np.maximum(np.array(errors) / errors[0], 0)
     return Run(
         federation, method, w, np.array(loss), accuracy, counts, passes, np.array(xis), notes

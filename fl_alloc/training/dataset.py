@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
+from fl_alloc.inputs.spelling import counted
 
 # Squares of larger values, summed over the rows, leave double precision.
 LARGEST_VALUE = 1e100
@@ -156,7 +157,7 @@ def _scaled(x: Floats, name: str, steps: list[str]) -> Floats:
         raise InputError(f"{name}: every feature is constant; give one that varies")
     if constant := int(np.sum(~varies)):
         x = x.compress(varies, axis=1)
-        steps.append(f"{constant} constant feature{'s' * (constant > 1)} dropped")
+        steps.append(f"{counted(constant, 'constant feature')} dropped")
     x -= x.mean(axis=0)
     x /= np.maximum(x.max(axis=0), -x.min(axis=0))  # keeps the squares below from underflowing
     x /= np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))

@@ -9,7 +9,7 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.numerals import is_number
-from fl_alloc.inputs.spelling import quoted, suggestion
+from fl_alloc.inputs.spelling import first_few, quoted, suggestion
 from fl_alloc.inputs.tables.cells import MISSING, UNCALCULATED, Table
 from fl_alloc.inputs.tables.summaries import refuse_summaries
 from fl_alloc.training.dataset import LARGEST_VALUE
@@ -92,8 +92,7 @@ def _numbers(table: Table, header: str, cure_for_text: str) -> Floats:
 def _more_text(table: Table, headers: Sequence[str]) -> str:
     """Name the other text columns too, so that one more run is enough."""
     names = [quoted(x) for x in headers if (cells := _filled(table, x)) and _is_text(cells)]
-    rest = f" and {len(names) - 10:,} more" * (len(names) > 10)
-    return f". There is also text in {', '.join(names[:10])}{rest}" if names else ""
+    return f". There is also text in {first_few(names, 10)}" if names else ""
 
 
 def _filled(table: Table, header: str) -> list[str]:

@@ -51,7 +51,7 @@ class Samples(NamedTuple):
                 "classes, a regression on their numbers means little",
             )
         return replace(
-            data, preprocessing=steps, notes=notes, classes=len(values) * bool(is_classes)
+            data, preprocessing=steps, notes=notes, classes=len(values) if is_classes else 0
         )
 
 

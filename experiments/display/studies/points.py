@@ -11,6 +11,7 @@ from fl_alloc.experiments.studies.manifest import Design, Plot
 from fl_alloc.experiments.studies.rows import QUANTITIES, Point, Series
 from fl_alloc.experiments.studies.statistics import Estimate
 from fl_alloc.experiments.studies.study_rows import StudyRows
+from fl_alloc.inputs.spelling import counted
 
 # A point whose mean is over a smaller share of the drops is marked.
 SOUND_SHARE = 0.9
@@ -74,8 +75,11 @@ def panel_of(results: StudyRows, plot: Plot, slices: Sequence[Fixed]) -> Panel:
             for point, here, shown in zip(points, values, estimates, strict=True):
                 pairs = statistics.reversed_pairs(here, [each.value for each in shown])
                 reversals += [(plot.schemes[j], plot.schemes[k], point) for j, k in pairs]
-        parts = [design.describe(fixed)] * (len(slices) > 1)
-        parts += [QUANTITIES[quantity].label.lower()] * (len(plot.quantities) > 1)
+        parts = []
+        if len(slices) > 1:
+            parts.append(design.describe(fixed))
+        if len(plot.quantities) > 1:
+            parts.append(QUANTITIES[quantity].label.lower())
         for name, own in zip(plot.schemes, zip(*estimates, strict=True), strict=True):
             marked = [rule != "common" and 0 < x.drops < SOUND_SHARE * drops for x in own]
             gaps = [
@@ -108,8 +112,8 @@ def _sentences(design: Design, curves: list[Curve], drops: int, rule: str) -> It
     if not counts:
         yield "No drop was solved, or too few to draw."
     elif counts == {drops} or (len(counts) == 1 and rule == "common"):
-        among = f"{max(counts):,} of " * (max(counts) < drops)
-        yield f"The same {among}{drops:,} drop{'s' * (drops > 1)} at every point{bars}"
+        among = f"{max(counts):,} of " if max(counts) < drops else ""
+        yield f"The same {among}{counted(drops, 'drop')} at every point{bars}"
     else:
         usual = "Along each curve, means are over the same drops, of {}"
         basis = "Shares of the supported drops, of {}" if rule == "shares" else usual
@@ -154,6 +158,6 @@ def _warning(design: Design, reversals: list[tuple[str, str, Point]]) -> str:
         design.shown(first),
         " and ",
         design.shown(second),
-        f" at {place}" * bool(place),
+        f" at {place}" if place else "",
         f", and {more} more." if more else ".",
     )

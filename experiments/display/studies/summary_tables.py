@@ -12,6 +12,7 @@ from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import COLUMNS
 from fl_alloc.experiments.studies.results import StudyResults
 from fl_alloc.experiments.studies.rows import QUANTITIES, Series
+from fl_alloc.inputs.spelling import counted
 
 _FEWER = "* Over fewer drops than another scheme's mean."
 _BEST = "Bold: the least, in paired comparisons too."
@@ -44,13 +45,14 @@ def summary_text(results: StudyResults, format: str, long: bool = False) -> str:
     columns += [measures[key] for key in order if key in measures]
     table = render_columns(columns, format)
     notes = {"markdown": f"\n\n\\{_FEWER}", "latex": f"\n% {_FEWER}"}
-    return table + notes.get(format, "") * ("mean" in measures and any(_fewer(results)))
+    has_stars = "mean" in measures and any(_fewer(results))
+    return table + notes.get(format, "") if has_stars else table
 
 
 def paper_table(results: StudyResults) -> latex.PaperTable:
     """By default the means, with intervals if they fit, and the shares solved unless all are."""
     summary, design = results.summary(), results.manifest.design
-    usual = ["mean", *["feasible"] * bool((summary["feasible_share"] < 1).any())]
+    usual = ["mean", "feasible"] if (summary["feasible_share"] < 1).any() else ["mean"]
     choices = [design.look.columns] if design.look.columns else [(*usual, "interval"), (*usual,)]
     ways = (False, True) if design.axes else (False,)
     return latex.first_that_fits([_wide(results, x, turned) for turned in ways for x in choices])
@@ -93,7 +95,9 @@ def _wide(results: StudyResults, chosen: Sequence[str], turned: bool) -> latex.P
     stub = (corner, stubs * (len(grid) // len(stubs)))
     first, *columns = as_columns([stub, *zip(heads, zip(*cells, strict=True), strict=True)])
     columns = [first, *(column._replace(numeric=True) for column in columns)]
-    notes = [_BEST] * bool(bold) + [_FEWER] * ("mean" in measures and any(_fewer(results)))
+    notes = [_BEST] if bold else []
+    if "mean" in measures and any(_fewer(results)):
+        notes.append(_FEWER)
     return latex.PaperTable(columns, bold, blocks, span, notes)
 
 
@@ -104,9 +108,9 @@ def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[s
     refused = list(summary["unsupported"] == summary["drops"])
 
     def estimates(name: str, spec: str) -> Cells:
-        halves = (summary[f"{name}_high"] - summary[name]) * (
-            1 if "interval" in chosen else math.nan
-        )
+        halves = summary[f"{name}_high"] - summary[name]
+        if "interval" not in chosen:
+            halves[:] = math.nan
         return [plus_minus(*pair, spec) for pair in zip(summary[name], halves, strict=True)]
 
     def named(cells: Cells) -> Cells:
@@ -119,7 +123,7 @@ def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[s
     found: dict[str, tuple[str, Cells]] = {
         "mean": (
             QUANTITIES[quantity].title.lower().replace("(j)", "(J)"),
-            [cell and cell + "*" * fewer for cell, fewer in means],
+            [f"{cell}*" if cell and fewer else cell for cell, fewer in means],
         ),
         "feasible": ("feasible (%)", list(shares)),
     }
@@ -164,7 +168,7 @@ def caption(results: StudyResults) -> str:
     design = results.manifest.design
     drops = max(design.drops.values())
     text = (
-        f"{drops:,} drop{'s' * (drops > 1)} a point, seed {results.manifest.seed}. A mean is over "
+        f"{counted(drops, 'drop')} a point, seed {results.manifest.seed}. A mean is over "
         "the drops that its scheme solves, and ± gives its 95% interval."
     )
     if any(_fewer(results)):
@@ -182,6 +186,6 @@ def failure_lines(results: StudyResults, status: str = "failed") -> Iterable[str
         first = rows.iloc[0]
         place = "".join(f"{axis.name} = {axis.text(first[axis.key])}, " for axis in design.axes)
         yield (
-            f"{scheme} {verb} on {len(rows):,} row{'s' * (len(rows) > 1)}, first at {place}drop "
+            f"{scheme} {verb} on {counted(len(rows), 'row')}, first at {place}drop "
             f"{first['drop']} (seed {first['drop_seed']}): {first['message']}"
         )

@@ -23,7 +23,8 @@ def unstall(scenario: Scenario) -> Allocation:
     # The last entry of `change` is a power of eta; the others multiply the upload times.
     for step in np.geomspace(0.4, 0.01, 40):
         for k, sign in itertools.product(range(scenario.users + 1), (-1, 1)):
-            change = np.exp(sign * step * (np.arange(scenario.users + 1) == k))
+            change = np.ones(scenario.users + 1)
+            change[k] = np.exp(sign * step)
             t, eta = best.upload_time_s * change[:-1], best.eta ** change[-1]
             try:
                 f = paper.cpu_frequency(scenario, t, eta)

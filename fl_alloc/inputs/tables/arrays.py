@@ -15,7 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fl_alloc.errors import InputError
-from fl_alloc.inputs.spelling import quoted
+from fl_alloc.inputs.spelling import first_few, quoted
 from fl_alloc.inputs.tables.cells import Table
 from fl_alloc.inputs.tables.formats import Format, check_unpacked
 from fl_alloc.inputs.tables.headers import IsKnown
@@ -58,8 +58,7 @@ def described(arrays: Arrays) -> str:
         f"{quoted(name) if name else 'unnamed'} ({' by '.join(map(str, array.shape or (1,)))})"
         for name, array in arrays.items()
     ]
-    more = f" and {len(shown) - _MOST_LISTED:,} more" * (len(shown) > _MOST_LISTED)
-    return f"Its arrays, with their sizes, are {', '.join(shown[:_MOST_LISTED])}{more}"
+    return f"Its arrays, with their sizes, are {first_few(shown, _MOST_LISTED)}"
 
 
 def array_table(arrays: Arrays, source: str, known: IsKnown) -> Table:

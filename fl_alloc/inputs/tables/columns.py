@@ -44,6 +44,25 @@ class Column(NamedTuple):
     unit: str
 
 
+class _Match(NamedTuple):
+    """A column of the table, and the one of NAMES that it is taken for."""
+
+    name: str
+    header: str
+
+    @property
+    def quantity(self) -> str:
+        return NAMES[self.name][0]
+
+    @property
+    def unit(self) -> str:
+        return NAMES[self.name][1]
+
+    @property
+    def role(self) -> str:
+        return _role(self.quantity)
+
+
 def check_mapping(mapping: Mapping[str, object]) -> None:
     """Check a scenario's [columns], before any table is read."""
     for name, header in mapping.items():
@@ -64,56 +83,87 @@ def check_mapping(mapping: Mapping[str, object]) -> None:
 def match_columns(table: "Table", mapping: Mapping[str, str | Sequence[str]]) -> dict[str, Column]:
     """The column of each quantity that the table gives. Notes on the choice go to the table."""
     ignored = {normalised(header) for header in mapping.get("ignore", ())}
+    mapped = _mapped(table, mapping)
+    taken = {match.header for match in mapped}
+    free = [h for h in table.headers if h not in taken and normalised(h) not in ignored]
+    matches = mapped + _named(free, mapped)
+    _refuse_rivals(table, matches)
+    for match in matches:
+        if match.unit == "mW" and "MW" in match.header:
+            table.notes.append(
+                f"{table.source}: column {quoted(match.header)} is read as milliwatts"
+            )
+
+    used = {match.header for match in matches}
+    unused = [header for header in free if header not in used]
+    meanings = {header: meant for header in unused if (meant := _meaning(table, header))}
+    _check_unused_measurements(table, meanings, matches, mapped)
+    roles = {match.role for match in matches}
+    _refuse_near_misses(table, {h: q for h, q in meanings.items() if _role(q) not in roles})
+    _require_channel(table, matches)
+    if unused:
+        table.notes.append(f"{table.source}: columns not used: {listed(unused)}")
+    return {match.quantity: Column(match.header, match.unit) for match in matches}
+
+
+def _mapped(table: "Table", mapping: Mapping[str, str | Sequence[str]]) -> list[_Match]:
+    """The columns that the scenario's [columns] names."""
     mapped = [
-        (normalised(name), _find(str(header), table, name))
+        _Match(normalised(name), _find(str(header), table, name))
         for name, header in mapping.items()
         if name != "ignore"
     ]
     for name, header in mapped:
         _refuse_other_quantity(table, name, header)
-    chosen = {NAMES[name][0] for name, _ in mapped}
-    taken = {header for _, header in mapped}
-    free = [h for h in table.headers if h not in taken and normalised(h) not in ignored]
-    named = [(normalised(h), h) for h in free if normalised(h) in NAMES]
-    offered = {NAMES[name][0] for name, _ in named}
-    named = [(name, h) for name, h in named if not _gives_way(NAMES[name][0], chosen, offered)]
+    return mapped
 
-    columns: dict[str, Column] = {}
-    roles: dict[str, tuple[str, str]] = {}
-    for name, header in mapped + named:
-        quantity, unit = NAMES[name]
-        role = _role(quantity)
-        is_further_axis = quantity in AXES and quantity not in columns and columns.keys() & {*AXES}
-        if role in roles and not is_further_axis:
-            raise _rivals(table, role, roles[role], (name, header))
-        roles[role] = name, header
-        columns[quantity] = Column(header, unit)
-        if unit == "mW" and "MW" in header:
-            table.notes.append(f"{table.source}: column {quoted(header)} is read as milliwatts")
 
-    used = {column.header for column in columns.values()}
-    unused = [header for header in free if header not in used]
-    meanings = {header: meant for header in unused if (meant := _meaning(table, header))}
-    losses = [(_names_for(q, h)[0], h) for h, q in meanings.items() if q in _MEASURED]
-    if losses and "channel" in roles and not columns.keys() & {*_MEASURED}:
-        if "channel" not in map(_role, chosen):
-            raise _rivals(table, "channel", roles["channel"], losses[0])
-        table.notes.append(
-            f"{table.source}: as [columns] asks, the channel comes from the path-loss model, "
-            f"though {quoted(losses[0][1])} looks like a measurement of it"
-        )
-    _refuse_near_misses(table, {h: q for h, q in meanings.items() if _role(q) not in roles})
-    if "channel" not in roles:
+def _named(headers: Sequence[str], mapped: Sequence[_Match]) -> list[_Match]:
+    """The columns whose own header is a known name, unless they yield to another."""
+    named = [
+        _Match(normalised(header), header) for header in headers if normalised(header) in NAMES
+    ]
+    chosen, offered = ({match.quantity for match in group} for group in (mapped, named))
+    return [match for match in named if not _gives_way(match.quantity, chosen, offered)]
+
+
+def _refuse_rivals(table: "Table", matches: Sequence[_Match]) -> None:
+    """Only one column may play each role, though a position has a column for each axis."""
+    for k, match in enumerate(matches):
+        earlier = [other for other in matches[:k] if other.role == match.role]
+        axes = {other.quantity for other in earlier if other.quantity in AXES}
+        is_further_axis = bool(axes) and match.quantity in AXES and match.quantity not in axes
+        if earlier and not is_further_axis:
+            raise _rivals(table, match.role, earlier[-1], match)
+
+
+def _check_unused_measurements(
+    table: "Table", meanings: Mapping[str, str], matches: Sequence[_Match], mapped: Sequence[_Match]
+) -> None:
+    """The path-loss model may replace what looks like a measured channel only on request."""
+    unused = [_Match(_names_for(q, h)[0], h) for h, q in meanings.items() if q in _MEASURED]
+    channel = [match for match in matches if match.role == "channel"]
+    if not unused or not channel or channel[-1].quantity in _MEASURED:
+        return
+    if not any(match.role == "channel" for match in mapped):
+        raise _rivals(table, "channel", channel[-1], unused[0])
+    table.notes.append(
+        f"{table.source}: as [columns] asks, the channel comes from the path-loss model, "
+        f"though {quoted(unused[0].header)} looks like a measurement of it"
+    )
+
+
+def _require_channel(table: "Table", matches: Sequence[_Match]) -> None:
+    given = {match.quantity for match in matches if match.role == "channel"}
+    if not given:
         raise table.lacks(
             "has no column gain, gain_db, path_loss_db or distance_m; its headers are "
             f"{listed(table.headers)}. Say in a scenario file which holds what, as in "
             '[columns] path_loss_db = "HEADER"'
         )
-    if columns.keys() & {*AXES} and (absent := {"x", "y"} - columns.keys()):
+    absent = {"x", "y"} - given
+    if given.intersection(AXES) and absent:
         raise table.lacks(f"gives positions, but has no column {min(absent)}_m; add it")
-    if unused:
-        table.notes.append(f"{table.source}: columns not used: {listed(unused)}")
-    return columns
 
 
 def _role(quantity: str) -> str:
@@ -179,15 +229,15 @@ def received_power_cure(header: str) -> str:
     )
 
 
-def _rivals(table: "Table", role: str, *rivals: tuple[str, str]) -> InputError:
-    """Each rival is a column's name and its header. The advice favours a measurement."""
-    name, header = max(reversed(rivals), key=lambda rival: NAMES[rival[0]][0] in _MEASURED)
+def _rivals(table: "Table", role: str, *rivals: _Match) -> InputError:
+    """The advice favours a measurement."""
+    name, header = max(reversed(rivals), key=lambda rival: rival.quantity in _MEASURED)
     cure = f"remove one, or choose under [columns], as in {name} = {quoted(header)}"
     if NAMES[name][0] == "received_power":
         cure = f"{quoted(header)} looks like a received power: {received_power_cure(header)}"
     return InputError(
-        f"{table.source}: columns {quoted(rivals[0][1])} and {quoted(rivals[1][1])} both give the "
-        f"{role}; {cure}. ignore = [{quoted(header)}] there leaves that column out"
+        f"{table.source}: columns {quoted(rivals[0].header)} and {quoted(rivals[1].header)} "
+        f"both give the {role}; {cure}. ignore = [{quoted(header)}] there leaves that column out"
     )
 
 
@@ -206,10 +256,12 @@ def _refuse_near_misses(table: "Table", meanings: Mapping[str, str]) -> None:
     header = min(measured or usable or shown, key=lambda header: len(shown[header]))
     which, it = ("an unknown column", "it") if len(meanings) == 1 else ("unknown columns", "each")
     name = shown[header][0] if len(shown[header]) == 1 else "NAME"
-    cures = [
-        f"Rename {it}, or under [columns] in a scenario file write {name} = {quoted(header)} to "
-        f"use a column or ignore = [{quoted(header)}] to leave it out"
-    ] * bool(usable)
+    cures = []
+    if usable:
+        cures.append(
+            f"Rename {it}, or under [columns] in a scenario file write {name} = {quoted(header)} "
+            f"to use a column or ignore = [{quoted(header)}] to leave it out"
+        )
     if shared := [header for header in shown if header not in usable]:
         cures.append(
             f"All devices share one {' and one '.join(meanings[h] for h in shared)}: set that as a "

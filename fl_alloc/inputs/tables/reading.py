@@ -19,14 +19,8 @@ from fl_alloc.inputs.spelling import listed_rows
 from fl_alloc.inputs.tables.arrays import array_table, read_arrays
 from fl_alloc.inputs.tables.cells import Table
 from fl_alloc.inputs.tables.formats import format_of, refuse_other_text
-from fl_alloc.inputs.tables.headers import (
-    HEAD_ROWS,
-    IsKnown,
-    find_header,
-    find_layout,
-    split_lines,
-    split_rows,
-)
+from fl_alloc.inputs.tables.headers import HEAD_ROWS, IsKnown, find_header
+from fl_alloc.inputs.tables.separators import find_layout, split_lines, split_rows
 from fl_alloc.inputs.tables.workbooks import open_sheet
 from fl_alloc.model.parameters import MAX_DEVICES
 

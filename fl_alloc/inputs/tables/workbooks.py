@@ -12,7 +12,7 @@ from typing import Any
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import listed, suggestion
 from fl_alloc.inputs.tables.formats import check_unpacked
-from fl_alloc.inputs.tables.headers import HEAD_ROWS, IsKnown, known_names
+from fl_alloc.inputs.tables.headers import HEAD_ROWS, IsKnown, filled_cells, known_names
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def _choose(book: Any, source: str, sheet: str | None, known: IsKnown) -> str:
         if head and page.sheet_state == "visible":
             scores[str(page.title)] = (
                 any(known_names(row, known) for row in head),
-                sum(sum(map(bool, row)) > 1 for row in head) > 1,
+                len([row for row in head if filled_cells(row) > 1]) > 1,
             )
     if not scores:
         raise InputError(f"{source} is empty; give a header and at least one row")
