@@ -4,23 +4,20 @@ TEST_VENV ?= .venv-test
 
 .PHONY: demo test lint docs clean
 
-demo: $(VENV)/installed
-	@$(VENV)/bin/fl-alloc compare --schemes all
+demo: $(VENV)/linked
+	@$(VENV)/bin/fl-alloc compare --schemes all --columns status,energy,compute,upload,time,eta,excess,rounds,steps
 
 # Each core has a test process, so BLAS threads would only fight over them.
-test: $(TEST_VENV)/installed
+test: $(TEST_VENV)/linked
 	OMP_NUM_THREADS=1 $(TEST_VENV)/bin/pytest -n auto
 
-# mypy and the layer check need the packages laid out as they are installed.
-lint: $(TEST_VENV)/installed
+lint: $(TEST_VENV)/linked
 	$(TEST_VENV)/bin/ruff check .
 	$(TEST_VENV)/bin/ruff format --check .
-	rm -rf build/typed build/lib build/bdist.*
-	$(TEST_VENV)/bin/pip install --quiet --no-deps --target build/typed .
-	cd build/typed && "$(abspath $(TEST_VENV))/bin/mypy" --config-file ../../pyproject.toml fl_alloc
-	cd build/typed && "$(abspath $(TEST_VENV))/bin/lint-imports" ../../pyproject.toml
+	cd $(TEST_VENV)/linked && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" fl_alloc
+	cd $(TEST_VENV)/linked && ../bin/lint-imports "$(CURDIR)/pyproject.toml"
 
-docs: $(TEST_VENV)/installed
+docs: $(TEST_VENV)/linked
 	$(TEST_VENV)/bin/python docs/site/build.py build/site
 	@echo "Open build/site/index.html"
 
@@ -36,3 +33,11 @@ $(VENV)/installed $(TEST_VENV)/installed: pyproject.toml
 	@$(PYTHON) -m venv $(@D)
 	@$(@D)/bin/pip install --quiet --no-compile --disable-pip-version-check --editable ".$(EXTRAS)"
 	@touch $@
+
+# Editors and mypy cannot follow an editable install that maps three folders to one package. These
+# links show them the layout of the wheel, and lead to the files of the clone.
+$(VENV)/linked $(TEST_VENV)/linked: %/linked: %/installed fl_alloc
+	@rm -rf $@ && mkdir -p $@/fl_alloc
+	@for part in $(filter-out %/__pycache__,$(wildcard fl_alloc/*)) baselines experiments; do \
+		ln -s "$(CURDIR)/$$part" $@/fl_alloc/; done
+	@(cd $@ && pwd) > "$$($*/bin/python -c 'import site; print(site.getsitepackages()[0])')/fl_alloc_linked.pth"

@@ -136,7 +136,12 @@ def _solved(
 
 
 def _persisting(
-    s: Scenario, goal: Objective, rule: Restriction, at: Allocation, solver: str, first: Run
+    s: Scenario,
+    goal: Objective,
+    rule: Restriction,
+    at: Allocation,
+    solver: str,
+    first: Answer[Allocation],
 ) -> Answer[Allocation]:
     """The first run that converges, or else `first`, with the time of all."""
     if first.converged or runs_flat_out(s, goal) or first.solver != "CLARABEL":

@@ -10,9 +10,10 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import even_bands
+from fl_alloc.baselines.modeling.conditions import numbered
 from fl_alloc.baselines.modeling.expressions.translation import dense
 from fl_alloc.baselines.modeling.model import Model
-from fl_alloc.baselines.modeling.statement import Statement, numbered, quietly
+from fl_alloc.baselines.modeling.statement import Statement, quietly
 from fl_alloc.errors import InputError, UnsupportedError
 from fl_alloc.inputs.spelling import closest
 from fl_alloc.model.allocation import VARIABLES
@@ -114,7 +115,7 @@ class Formulation:
                 )
             part = cp.Constant(numbers)
         if part.shape != () and (part.shape != (users,) or (name in _FOR_ALL and users > 1)):
-            each = f", or one for each of the {users} devices" * (name in _FOR_EACH)
+            each = f", or one for each of the {users} devices" if name in _FOR_EACH else ""
             raise InputError(f"{self.name}.{name} has the shape {part.shape}; give one value{each}")
         return part
 
@@ -180,7 +181,7 @@ class Formulation:
         return fixed
 
     def each(self, expression: Any) -> Floats:
-        """Its value for each device, at the point that the statement last read or was assigned."""
+        """Its value for each device, at the point that the statement was last given."""
         return np.broadcast_to(dense(expression.value), self.scenario.users)
 
     def finish_s(self) -> Floats:

@@ -14,11 +14,12 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
-from fl_alloc.baselines.modeling.statement import Reading, quietly
+from fl_alloc.baselines.modeling.statement import Evaluation, quietly
 from fl_alloc.errors import UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS
-from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation, as_evaluation
+from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, as_evaluation
+from fl_alloc.model.evaluator import Evaluation as Costs
 from fl_alloc.model.objectives import TIME, checked_objective
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
@@ -139,7 +140,7 @@ def score_model(
         return ModelResult(scenario, name, objective, "failed", message=fault)
     s = form.statement
     point = s.flat(values) if "round_time_s" in given else form.with_least_round(values)
-    return result_of(form, s.read(point, point), name)
+    return result_of(form, s.evaluate(point, point), name)
 
 
 def _misfit(form: Formulation, allocation: Allocation, given: dict[str, Any]) -> str:
@@ -168,9 +169,9 @@ def _out_of_domain(form: Formulation, values: dict[str, Any]) -> str:
 
 
 @quietly
-def result_of(form: Formulation, reading: Reading, name: str) -> ModelResult:
+def result_of(form: Formulation, found: Evaluation, name: str) -> ModelResult:
     s, scenario = form.statement, form.scenario
-    values = s.named(reading.point)
+    values = s.named(found.point)
     # A model that does not share out the band lets each device use all of it.
     t, b, f, p = (values.get(key, scenario.bandwidth_hz) for key in VARIABLES)
     eta = values["eta"].item() if "eta" in values else None
@@ -180,28 +181,28 @@ def result_of(form: Formulation, reading: Reading, name: str) -> ModelResult:
         form.goal.name,
         "feasible",
         Allocation(t, b, f, p, eta, access=form.rule.access),
-        _evaluation(form, reading),
+        _costs(form, found),
         variables={
             key: values[key] if values[key].ndim else values[key].item() for key in form.further
         },
         own_cost=form.goal.counts_energy and has_own_cost(type(form.model)),
-        _value=reading.value,
+        _value=found.value,
     )
-    if reading.worst > FEASIBILITY_TOLERANCE:
+    if found.worst > FEASIBILITY_TOLERANCE:
         result.status = "failed"
-        result.violated, result.message = violation(form, reading)
+        result.violated, result.message = violation(form, found)
     return result
 
 
-def violation(form: Formulation, reading: Reading) -> tuple[str, str]:
+def violation(form: Formulation, found: Evaluation) -> tuple[str, str]:
     """The worst constraint, and a phrase on how it is broken."""
-    s, row = form.statement, int(reading.residuals.argmax())
-    if not math.isfinite(reading.worst):
+    s, row = form.statement, int(found.residuals.argmax())
+    if not math.isfinite(found.worst):
         return "domain", "breaks the domain constraint: the model's expressions are not finite"
     label, (_, entry) = s.label(row), s.place(row)
     per_device = (s.owner == s.owner[row]).sum() == form.scenario.users > 1
     where = f" at device {form.scenario.ids[entry]}" if per_device else ""
-    return label, f"breaks {spoken(label)} by {percent(reading.worst)}{where}"
+    return label, f"breaks {spoken(label)} by {percent(found.worst)}{where}"
 
 
 def spoken(label: str) -> str:
@@ -209,9 +210,9 @@ def spoken(label: str) -> str:
     return label if " " in label else f"the {label} constraint"
 
 
-def _evaluation(form: Formulation, reading: Reading) -> Evaluation:
+def _costs(form: Formulation, found: Evaluation) -> Costs:
     s, part, rows = form.statement, form.parts, np.full((ROWS, form.scenario.users), -np.inf)
-    s.assign(reading.point)
+    s.assign(found.point)
     rounds, round_s = (form.each(x)[0] for x in (part["rounds"], form.model.round_time_s))
     compute_s, finish_s = form.each(form.compute_s), form.finish_s()
     rows[ROW.compute_s] = compute_s
@@ -221,7 +222,7 @@ def _evaluation(form: Formulation, reading: Reading) -> Evaluation:
     worst = dict.fromkeys(CONSTRAINTS, -math.inf) | {"deadline": 0.0, "domain": 0.0}
     for k, condition in enumerate(s.conditions):
         if condition.label in worst:
-            worst[condition.label] = float((own := reading.residuals[s.owner == k]).max())
+            worst[condition.label] = float((own := found.residuals[s.owner == k]).max())
             if condition.label in DEVICE_CONSTRAINTS:
                 rows[getattr(ROW, condition.label)] = own
     rows[ROW.deadline] = rounds * finish_s / form.scenario.deadline_s - 1
@@ -234,6 +235,6 @@ def _evaluation(form: Formulation, reading: Reading) -> Evaluation:
     figures = (
         *(compute_j + upload_j, compute_j, upload_j),
         *(rounds * round_s, computing_s, rounds * round_s - computing_s),
-        *(rounds, form.each(part["local_steps"]).mean(), reading.worst),
+        *(rounds, form.each(part["local_steps"]).mean(), found.worst),
     )
     return as_evaluation([*map(float, figures), *worst.values()], rows)

@@ -1,20 +1,22 @@
 """The optimum of a user's model, under a baseline's restriction."""
 
 import math
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
 from fl_alloc.baselines.modeling.convexity import convexity
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
-from fl_alloc.baselines.modeling.solvers.smooth import Descent, Program
+from fl_alloc.baselines.modeling.solvers.ipopt import solve_smooth
+from fl_alloc.baselines.modeling.solvers.smooth import Program
 from fl_alloc.baselines.modeling.starts import starts
-from fl_alloc.baselines.modeling.statement import Reading
+from fl_alloc.baselines.modeling.statement import Evaluation
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
 from fl_alloc.model.objectives import TIME, checked_objective
@@ -89,17 +91,16 @@ def solve_model(
     return search.result()
 
 
-class _End(NamedTuple):
-    run: Descent
-    reading: Reading
+# A run of Ipopt, with its point evaluated.
+_End = Answer[Evaluation]
 
-    @property
-    def feasible(self) -> bool:
-        return self.reading.worst <= FEASIBILITY_TOLERANCE
 
-    @property
-    def stationary(self) -> bool:
-        return self.feasible and self.run.gap <= CERTIFIED_GAP * abs(self.reading.value)
+def _is_feasible(end: _End) -> bool:
+    return end.residual <= FEASIBILITY_TOLERANCE
+
+
+def _is_stationary(end: _End) -> bool:
+    return _is_feasible(end) and end.gap <= CERTIFIED_GAP * abs(end.value)
 
 
 class _Search:
@@ -116,7 +117,7 @@ class _Search:
         first = next(points)
         if not s.impossible.any():
             self._descend(first, "quick")
-        if not any(end.feasible for end in self.ends):
+        if not any(_is_feasible(end) for end in self.ends):
             verdict = (
                 self._from_fastest()
                 if self.form.goal.has_deadline
@@ -125,10 +126,12 @@ class _Search:
             if verdict:
                 return verdict
         while not self._is_settled() and (start := next(points, None)) is not None:
-            self._descend(start, "quick" if any(end.stationary for end in self.ends) else "precise")
+            self._descend(
+                start, "quick" if any(_is_stationary(end) for end in self.ends) else "precise"
+            )
         end = self._winner()
-        adrift = np.abs(np.log(end.run.point / first)) > math.log(_ADRIFT)
-        if adrift.any() and not end.stationary:
+        adrift = np.abs(np.log(end.require().point / first)) > math.log(_ADRIFT)
+        if adrift.any() and not _is_stationary(end):
             name = s.entry_name(int(adrift.argmax()))
             message = f"the model appears to be unbounded: nothing holds {name}; give it a limit"
             return self._without_point("failed", message, None)
@@ -136,18 +139,21 @@ class _Search:
 
     def _is_settled(self) -> bool:
         """Without convexity, two starts must reach the best value."""
-        values = [end.reading.value for end in self.ends if end.stationary]
-        best = min((end.reading.value for end in self.ends if end.feasible), default=math.nan)
-        reached = sum(value - best <= CERTIFIED_GAP * abs(best) for value in values)
-        return reached >= (1 if self.convexity.proven else 2)
+        values = [end.value for end in self.ends if _is_stationary(end)]
+        best = min((end.value for end in self.ends if _is_feasible(end)), default=math.nan)
+        reached = [value for value in values if value - best <= CERTIFIED_GAP * abs(best)]
+        return len(reached) >= (1 if self.convexity.proven else 2)
 
     def _descend(self, start: Floats, quality: str) -> None:
         self.ends.append(self._run(start, quality))
 
-    def _run(self, start: Floats, quality: str, elastic: bool = False) -> _End:
+    def _run(self, start: Floats, quality: str, phase_one: bool = False) -> _End:
         s = self.statement
-        run = Program(s, s.positive, quality, elastic=elastic, start=start).solve(start, start)
-        return _End(run, s.read(run.point, run.point))
+        program = Program(s, s.positive, phase_one=phase_one, start=start)
+        return self._evaluated(solve_smooth(program, start, start, quality))
+
+    def _evaluated(self, run: Answer[Floats]) -> _End:
+        return self.statement.checked(run, run.require())
 
     def _from_fastest(self) -> ModelResult | None:
         """The least time says whether the deadline can be met, and gives a start if it can."""
@@ -160,31 +166,31 @@ class _Search:
             return self._without_point(fastest.status, fastest.message, fastest.min_deadline_s)
         end = quickest._winner()
         if fastest.value > form.scenario.deadline_s * (1 + FEASIBILITY_TOLERANCE):
-            if not end.stationary:
-                message = f"Ipopt found no point that meets the deadline ({end.run.status})"
+            if not _is_stationary(end):
+                message = f"Ipopt found no point that meets the deadline ({end.status})"
                 return self._without_point("failed", message, None)
             doubt = "" if fastest.status == "optimal" else f" ({fastest.message})"
             message = f"{InfeasibleError(fastest.value)}{doubt}"
             return self._without_point("infeasible", message, fastest.value)
-        point = self.statement.flat(quickest.statement.named(end.run.point))
-        self.ends.append(_End(end.run._replace(gap=math.inf), self.statement.read(point, point)))
+        point = self.statement.flat(quickest.statement.named(end.require().point))
+        self.ends.append(self._evaluated(replace(end.map(lambda _: point), gap=math.inf)))
         self._descend(point, "precise")
         return None
 
     def _from_least_violation(self) -> ModelResult | None:
         tries = []
         for start in starts(self.form):
-            tries.append(end := self._run(start, "precise", elastic=True))
-            if end.feasible:
+            tries.append(end := self._run(start, "precise", phase_one=True))
+            if _is_feasible(end):
                 self.ends.append(end)
-                self._descend(end.run.point, "precise")
+                self._descend(end.require().point, "precise")
                 return None
-            if end.run.converged and self.convexity.proven:
+            if end.converged and self.convexity.proven:
                 break
-        nearest = min(tries, key=lambda end: end.reading.worst)
-        breach = violation(self.form, nearest.reading)[1]
-        if not any(end.run.converged or "Infeasible" in end.run.status for end in tries):
-            message = f"Ipopt found no feasible point ({nearest.run.status}); its best {breach}"
+        nearest = min(tries, key=lambda end: end.residual)
+        breach = violation(self.form, nearest.require())[1]
+        if not any(end.converged or "Infeasible" in end.status for end in tries):
+            message = f"Ipopt found no feasible point ({nearest.status}); its best {breach}"
             return self._without_point("failed", message, None)
         doubt = (
             "" if self.convexity.proven else f" of {len(tries)} starts, with convexity not proven,"
@@ -202,30 +208,28 @@ class _Search:
 
     def _winner(self) -> _End:
         def merit(end: _End) -> float:
-            return end.reading.value - end.stationary * CERTIFIED_GAP / 10 * abs(end.reading.value)
+            return end.value - (CERTIFIED_GAP / 10 * abs(end.value) if _is_stationary(end) else 0.0)
 
-        return min((end for end in self.ends if end.feasible), key=merit)
+        return min((end for end in self.ends if _is_feasible(end)), key=merit)
 
     def _result_at(self, end: _End) -> ModelResult:
         form, s = self.form, self.statement
         # A round that is longer than it need be, at no cost, is cut to its last upload.
-        point = form.with_least_round(s.named(end.reading.point))
-        tight = s.read(point, point)
-        better = tight.worst <= FEASIBILITY_TOLERANCE and tight.value <= end.reading.value
-        result = result_of(form, tight if better else end.reading, self.scheme)
+        point = form.with_least_round(s.named(end.require().point))
+        tight = s.evaluate(point, point)
+        better = tight.worst <= FEASIBILITY_TOLERANCE and tight.value <= end.value
+        result = result_of(form, tight if better else end.require(), self.scheme)
         if not self.convexity.proven:
             result.message = (
                 f"the best of {len(self.ends)} starts, not proven optimal: {self.convexity.reason}"
             )
-        elif end.stationary:
+        elif _is_stationary(end):
             result.status, result._bound = (
                 "optimal",
-                min(end.reading.value - end.run.gap, result.value or 0),
+                min(end.value - end.gap, result.value or 0),
             )
         else:
-            result.message = (
-                f"not certified: Ipopt ended with {end.run.status}, and the gap is open"
-            )
+            result.message = f"not certified: Ipopt ended with {end.status}, and the gap is open"
         result._fastest = partial(
             solve_model, type(form.model), form.scenario, self.scheme, TIME.name
         )

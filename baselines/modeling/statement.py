@@ -1,41 +1,30 @@
-"""A CVXPY problem, checked and recorded: its rows, its bounds, and the score of any point."""
+"""A CVXPY problem, checked and recorded: its rows, its bounds, and the evaluation of any point."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
+from fl_alloc.baselines.modeling.conditions import checked_variables, conditions_of
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.baselines.modeling.expressions.operations import ConicAtom
 from fl_alloc.baselines.modeling.expressions.translation import Translation, dense
 from fl_alloc.errors import InputError
 
 # Stands for "above zero" in a bound.
 TINY = 1e-100
-# An entry this far below its variable's largest is a zero with rounding errors.
-_ZERO = 1e-9
 # Where terms vanish or cancel, a residual is relative to this share of their usual size.
 _FLOOR = 1e-3
-_REFUSED = ("integer", "boolean", "complex", "imag", "hermitian", "diag", "sparsity")
 
+# Points outside a domain are tried as a matter of course, and NaN then says so.
 quietly = np.errstate(all="ignore")
 
 
-class Condition(NamedTuple):
-    """`left` <= `right`, or their equality. It is `stated` unless an attribute gave it."""
-
-    label: str
-    left: Any
-    right: Any
-    equality: bool = False
-    stated: bool = True
-    # A matrix inequality, which the two sides only measure.
-    cone: Any = None
-
-
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     """A point on the problem's own expressions.
 
     `value` is the objective, and `unit` the size of its terms. `residuals` has an entry for each
@@ -55,63 +44,80 @@ class Reading(NamedTuple):
 class Statement:
     """Minimise `objective` with `rows` <= 0, or = 0 where `equal`. A point is one flat array.
 
-    Rows that only bound one entry are also gathered in `lower` and `upper`. `open_rows` are those
-    that the bounds do not settle.
+    Attributes
+    ----------
+    sense
+        -1 if the user maximises, so that `objective` is minus theirs; else 1.
+    owner, labels
+        For each row, its constraint; and each constraint's name. First come the `conditions`, and
+        then the domains of the atoms.
+    lower, upper, ranges
+        The bounds that single rows put on single entries, and the range of each node within them.
+    open_rows, impossible
+        The rows that those bounds do not settle, and those that no point within them can meet.
+    opaque
+        The names of the atoms that only conic solvers take.
     """
 
     @quietly
     def __init__(self, problem: Any, labels: Sequence[str] = ()) -> None:
-        self.problem, self.variables = problem, _variables(problem)
+        self.problem, self.variables = problem, checked_variables(problem)
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
         self.is_dcp = bool(problem.is_dcp())
-        self.conditions = list(_conditions(problem, self.variables, labels))
+        self.conditions = list(conditions_of(problem, self.variables, labels))
         self.translate = Translation(self.variables, signed_cubes=not self.is_dcp)
         self.tape = self.translate.tape
         self.objective = self.translate(problem.objective.expr) * self.sense
         if not np.isfinite(self.objective.weights).all():
             raise InputError("the objective has a constant that is not finite; check its data")
-        self._differences = [x.left - x.right for x in self.conditions]
-        parts = [self.translate(x) for x in self._differences]
-        parts += [-x for _, x in self.translate.domains]
-        self.rows = Linear.stacked(parts)
-        # For each row, its condition; the atoms' domains come after those.
-        self.owner = np.repeat(np.arange(len(parts)), [x.size for x in parts])
-        equalities = [k for k, x in enumerate(self.conditions) if x.equality]
-        self.equal: Mask = np.isin(self.owner, equalities)
-        self.positive: Mask = self.flat({x.name(): x.attributes["pos"] for x in self.variables}) > 0
+        self._record_rows()
+        self._find_bounds()
+        self._settle_rows()
 
-        self.lower, self.upper, bounding = self._bounds()
-        self.spans = self.tape.spans(self.lower, self.upper)
-        low, high = self.rows.between(*self.spans)
-        rounding = 1e-12 * np.nan_to_num(np.abs(self.rows.offset), posinf=0)
-        met = (high <= rounding) & (~self.equal | (low >= -rounding))
-        unlimited = ~self.equal & (self.rows.offset == -np.inf)
-        self.open_rows: Mask = ~(met | bounding | unlimited)
-        # Rows that no point within the bounds can meet.
-        self.impossible: Mask = (low > rounding) | self.equal & (high < -rounding)
-
-        self.opaque = sorted(
-            {type(x.parameter).__name__ for x in self.tape.steps if x.kind == "atom"}
-        )
+        operations = (step.operation for step in self.tape.steps)
+        self.opaque = sorted({x.name for x in operations if isinstance(x, ConicAtom)})
         if self.opaque and not self.is_dcp:
             raise InputError(
                 f"{', '.join(self.opaque)} is handled only in a problem that follows the DCP "
                 "rules, and this one does not; restate it without that atom or matrix inequality"
             )
 
-    def _bounds(self) -> tuple[Floats, Floats, Mask]:
-        terms, offset = self.rows.varying, self.rows.offset
-        alone = terms.total(terms.nodes > 0) == 1
-        bounding = alone & terms.every(terms.nodes < self.tape.entries.stop)
-        terms = terms.where(bounding[terms.rows])
-        limit, equal = -offset[terms.rows] / terms.weights, self.equal[terms.rows]
+    def _record_rows(self) -> None:
+        self._differences = [x.left - x.right for x in self.conditions]
+        parts = [self.translate(x) for x in self._differences]
+        self.labels = [x.label for x in self.conditions]
+        for atom, argument in self.translate.domains:
+            parts.append(-argument)
+            self.labels.append(f"the domain of {atom}")
+        self.rows = Linear.stacked(parts)
+        self.owner = np.repeat(np.arange(len(parts)), [x.size for x in parts])
+        equalities = [k for k, x in enumerate(self.conditions) if x.equality]
+        self.equal: Mask = np.isin(self.owner, equalities)
+
+    def _find_bounds(self) -> None:
+        terms = self.rows.varying
+        self._is_bound = (terms.count() == 1) & terms.every(terms.nodes < self.tape.entries.stop)
+        terms = terms.where(self._is_bound[terms.rows])
+        entries, limits = terms.nodes - 1, -self.rows.offset[terms.rows] / terms.weights
+        from_below = self.equal[terms.rows] | (terms.weights < 0)
+        from_above = self.equal[terms.rows] | (terms.weights > 0)
+
+        self.positive: Mask = self.flat({x.name(): x.attributes["pos"] for x in self.variables}) > 0
         lower = np.where(self.positive, TINY, -np.inf)
-        upper = np.full(len(lower), np.inf)
-        below, above = equal | (terms.weights < 0), equal | (terms.weights > 0)
-        np.maximum.at(lower, terms.nodes[below] - 1, limit[below])
-        np.minimum.at(upper, terms.nodes[above] - 1, limit[above])
+        self.upper = np.full(len(lower), np.inf)
+        np.maximum.at(lower, entries[from_below], limits[from_below])
+        np.minimum.at(self.upper, entries[from_above], limits[from_above])
         # Bounds that cross leave a row that is impossible, unless only by rounding.
-        return np.minimum(lower, upper), upper, bounding
+        self.lower = np.minimum(lower, self.upper)
+        self.ranges = self.tape.ranges(self.lower, self.upper)
+
+    def _settle_rows(self) -> None:
+        low, high = self.rows.between(self.ranges)
+        rounding = 1e-12 * np.nan_to_num(np.abs(self.rows.offset), posinf=0)
+        always_met = (high <= rounding) & (~self.equal | (low >= -rounding))
+        has_no_limit = ~self.equal & (self.rows.offset == -np.inf)
+        self.open_rows: Mask = ~(always_met | has_no_limit | self._is_bound)
+        self.impossible: Mask = (low > rounding) | (self.equal & (high < -rounding))
 
     def flat(self, values: Mapping[str, Any]) -> Floats:
         parts = (np.broadcast_to(values[x.name()], x.shape).ravel("F") for x in self.variables)
@@ -137,15 +143,14 @@ class Statement:
         return owner, row - int(np.searchsorted(self.owner, owner))
 
     def label(self, row: int) -> str:
-        domains = (f"the domain of {name}" for name, _ in self.translate.domains)
-        return [*(x.label for x in self.conditions), *domains][int(self.owner[row])]
+        return self.labels[int(self.owner[row])]
 
     def row_name(self, row: int) -> str:
+        """Its label, and which entry it is if the constraint has several."""
         owner, entry = self.place(row)
-        index = (
-            _index(entry, self._differences[owner].shape) if owner < len(self.conditions) else ""
-        )
-        return self.label(row) + f" at entry {index}" * bool(index)
+        if owner >= len(self.conditions) or not self._differences[owner].shape:
+            return self.label(row)
+        return f"{self.label(row)} at entry {_index(entry, self._differences[owner].shape)}"
 
     @quietly
     def sides(self, point: Floats, row: int) -> tuple[float, float]:
@@ -155,7 +160,10 @@ class Statement:
             return 0.0, -float(self.rows.at(self.tape.values(point))[row])
         self.assign(point)
         condition, shape = self.conditions[owner], self._differences[owner].shape
-        left, right = (np.broadcast_to(dense(x.value), shape).ravel("F") for x in condition[1:3])
+        left, right = (
+            np.broadcast_to(dense(x.value), shape).ravel("F")
+            for x in (condition.left, condition.right)
+        )
         return float(left[entry]), float(right[entry])
 
     def assign(self, point: Floats) -> None:
@@ -164,52 +172,31 @@ class Statement:
             x.save_value(value)
 
     @quietly
-    def read(self, point: Floats, scale: Floats) -> Reading:
+    def evaluate(self, point: Floats, scale: Floats) -> Evaluation:
         """CVXPY computes the values. The tape only says what counts as small."""
         self.assign(point)
+        value = dense(self.problem.objective.expr.value).item()
         values = self.tape.values(point)
+        excess = self.rows.at(values)  # the tape's figure stays only for the atoms' domains
+        stated = [np.ravel(dense(x.value), order="F") for x in self._differences]
+        excess[self.owner < len(stated)] = np.concatenate([[], *stated])
+
         sizes, finite = self.tape.sizes(values, scale), np.where(np.isfinite(values), values, 0)
 
         def unit(x: Linear) -> Floats:
             larger_side = (x.magnitude(finite) + np.abs(x.at(finite))) / 2
             return usable(np.maximum(larger_side, _FLOOR * x.magnitude(sizes)))
 
-        excess = self.rows.at(values)
-        own = [np.ravel(dense(x.value), order="F") for x in self._differences]
-        excess[self.owner < len(own)] = np.concatenate([[], *own])
         residuals = np.where(self.equal, np.abs(excess), excess) / unit(self.rows)
-        value = dense(self.problem.objective.expr.value).item()
         residuals[np.isnan(residuals)] = np.inf
-        return Reading(point, value, unit(self.objective).item(), residuals)
+        return Evaluation(point, value, unit(self.objective).item(), residuals)
 
-    @quietly
-    def scale_at(self, point: Floats) -> Floats:
-        """Each entry's own size. For a zero, the least size at which it matters in some sum."""
-        size = np.abs(point)
-        largest = self.flat({name: x.max(initial=0) for name, x in self.named(size).items()})
-        zero = size <= np.where(self.lower > 0, 0, _ZERO * largest)
-        if not zero.any():
-            return size
-        values = np.nan_to_num(self.tape.values(np.where(zero, 0, point)), posinf=0, neginf=0)
-        steps = self.tape.steps
-        least = self._matters([self.rows, *(x for step in steps for x in step.arguments)], values)
-        # A small entry is no zero if it matters somewhere, or if a zero there would be a pole.
-        zero &= size <= _ZERO * np.minimum(least, self._matters([self.objective], values))
-        for kind, p, (*_, x), _ in steps:
-            if kind in ("log", "divide") or (kind == "power" and p < 0):
-                alone = x.nodes[(x.total(x.nodes >= 0) == 1)[x.rows]]
-                zero &= (size == 0) | ~np.isin(1 + np.arange(len(size)), alone)
-        usual = np.where(largest > 0, largest, size.max() or 1.0)
-        return np.where(zero, np.where(least < np.inf, least, usual), size)
-
-    def _matters(self, parts: list[Linear], values: Floats) -> Floats:
-        """The least size at which each entry would equal the other terms of one of these sums."""
-        sums, least = Linear.stacked(parts), np.full(self.tape.size, np.inf)
-        others = sums.magnitude(values)[sums.rows]
-        np.minimum.at(
-            least, sums.nodes, np.where(others > 0, others / np.abs(sums.weights), np.inf)
-        )
-        return least[self.tape.entries]
+    def checked(self, run: Answer[Floats], scale: Floats) -> Answer[Evaluation]:
+        """A solver's run, with its point evaluated if it has one."""
+        found = run.map(lambda point: self.evaluate(point, scale))
+        if found.point is None:
+            return found
+        return replace(found, value=found.point.value, residual=found.point.worst)
 
 
 def usable(size: Any) -> Floats:
@@ -219,56 +206,3 @@ def usable(size: Any) -> Floats:
 
 def _index(entry: int, shape: tuple[int, ...]) -> str:
     return str([int(k) for k in np.unravel_index(entry, shape, order="F")]) if shape else ""
-
-
-def _variables(problem: Any) -> list[Any]:
-    variables: list[Any] = problem.variables()
-    if not variables:
-        raise InputError("the problem has no variable")
-    for x in variables:
-        if x.name() == f"{cp.settings.VAR_PREFIX}{x.id}":
-            raise InputError(
-                f'a variable of shape {x.shape} has no name; write cp.Variable(..., name="x")'
-            )
-        for attribute in _REFUSED:
-            if x.attributes.get(attribute) not in (False, None):
-                raise InputError(
-                    f"the variable {x.name()} is {attribute}, and only real, continuous, dense "
-                    "variables are handled; relax it, or make it part of the data"
-                )
-    name, count = Counter(x.name() for x in variables).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} variables are named {name}; give each a name of its own")
-    return variables
-
-
-def _conditions(problem: Any, variables: list[Any], labels: Sequence[str]) -> Iterator[Condition]:
-    for k, constraint in enumerate(problem.constraints):
-        label = labels[k] if labels else getattr(constraint, "label", None)
-        yield _condition(label or numbered(k, constraint), constraint)
-    for x in variables:
-        if x.attributes["symmetric"] or x.attributes["PSD"] or x.attributes["NSD"]:
-            yield Condition(f"the symmetry of {x.name()}", x, x.T, True, stated=False)
-        for constraint in x.domain:
-            condition = _condition(f"the declared range of {x.name()}", constraint)
-            yield condition._replace(stated=False)
-
-
-def numbered(k: int, constraint: Any) -> str:
-    names = [x.name() for x in constraint.variables()]
-    return f"constraint {k + 1} (on {', '.join(names[:6]) or 'constants'})"
-
-
-def _condition(label: str, constraint: Any) -> Condition:
-    kind, zero = type(constraint).__name__, cp.Constant(0.0)
-    first, *others = constraint.args
-    if kind in ("Inequality", "Equality", "NonPos", "Zero"):
-        return Condition(label, first, others[0] if others else zero, kind in ("Equality", "Zero"))
-    if kind == "NonNeg":
-        return Condition(label, zero, first)
-    if kind == "SOC":
-        axis = constraint.axis if others[0].ndim > 1 else None
-        return Condition(label, cp.norm(others[0], 2, axis=axis), first)
-    if kind == "PSD":
-        return Condition(label, cp.lambda_max(-(first + first.T) / 2), zero, cone=first)
-    raise InputError(f"{label} is of the kind {kind}, which is not handled; state it with atoms")

@@ -10,7 +10,6 @@ from itertools import product
 from typing import NamedTuple
 
 from fl_alloc.experiments.benchmark.contenders import (
-    BATCH,
     GENERIC,
     Sample,
     forget_programs,
@@ -18,7 +17,6 @@ from fl_alloc.experiments.benchmark.contenders import (
 )
 from fl_alloc.experiments.benchmark.drops import Drop, draw
 from fl_alloc.experiments.benchmark.processes import Process
-from fl_alloc.solvers.batch import DEVICES_PER_CHUNK
 
 TURNS = 5
 # A generic solver that ends further than this above the certificate has failed.
@@ -116,7 +114,7 @@ def race(
         for turn, all_drops in product(range(1 + TURNS), problems.values()):
             for runner in runners:
                 take = runner.time if turn else runner.meet
-                take(_share(runner.name, all_drops, turn))
+                take(_share(all_drops, turn))
             on_turn(1)
     for users, runner in product(problems, runners):
         if users == runner.stopped_at:
@@ -130,10 +128,8 @@ def drops_for(users: int, drops: int) -> int:
     return min(drops, max(TURNS, drops * 100 // users))
 
 
-def _share(name: str, drops: list[Drop], turn: int) -> list[Drop]:
+def _share(drops: list[Drop], turn: int) -> list[Drop]:
     """The drops of a turn. With fewer drops than turns, they come round again."""
-    if name == BATCH and drops[0].users <= DEVICES_PER_CHUNK:
-        return drops
     return drops[turn % min(TURNS, len(drops)) :: TURNS]
 
 

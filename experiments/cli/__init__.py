@@ -104,7 +104,9 @@ def _program(
 
 @cache
 def _announce_compiling() -> None:
-    on_first_compile(lambda: note("Compiling the solvers. Later runs reuse the machine code."))
+    on_first_compile(
+        lambda: note("Compiling a solver for this job. Later runs reuse the machine code.")
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -25,7 +25,7 @@ from fl_alloc.model.objectives import ENERGY
 from fl_alloc.model.result import CERTIFIED_GAP, Result
 
 
-def remarks(comparison: Comparison) -> list[str]:
+def remarks(comparison: Comparison, shows_times: bool = True) -> list[str]:
     """What a comparison's table cannot hold: why a row is empty, or above the optimum."""
     lines = []
     for result in comparison.results:
@@ -42,7 +42,8 @@ def remarks(comparison: Comparison) -> list[str]:
                 "is brief, so it draws less circuit power and less p_min."
             )
     lines += [verdict(r) for r in comparison.results if r.message or not r.solved]
-    if plain := [result.scheme for result in comparison.results if result.compiled is False]:
+    plain = [result.scheme for result in comparison.results if result.compiled is False]
+    if plain and shows_times:
         whose = "" if len(plain) == len(comparison.results) else f" of {', '.join(plain)}"
         lines.append(
             f"The solve times{whose} are uncompiled; {SETTING}=always gives compiled ones."
@@ -68,7 +69,8 @@ def comparison_text(
 
     `chosen` are keys of columns. Unless it is `long`, the LaTeX is made for a column of a paper.
     """
-    title, lines = problem_title(max(comparison.results, key=has_own_cost)), remarks(comparison)
+    title = problem_title(max(comparison.results, key=has_own_cost))
+    lines = remarks(comparison, shows_times=not chosen or "solve" in chosen)
     if format == "latex" and not long:
         table = paper_table(comparison, labels or {}, chosen).text()
     else:

@@ -310,7 +310,9 @@ def build_digest() -> str:
 @cache
 def code_digest() -> str:
     """The source that draws, solves and scores a drop. A version number would miss local edits."""
-    core, baselines = Path(fl_alloc.__file__).parent, Path(fl_alloc.baselines.__file__).parent
+    core, baselines = (
+        Path(str(x.__file__)).resolve().parent for x in (fl_alloc, fl_alloc.baselines)
+    )
     files = {
         file
         for root in (core, baselines)

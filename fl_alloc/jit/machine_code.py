@@ -16,7 +16,7 @@ from typing import Any
 
 from fl_alloc import atomic
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).resolve().parents[1]
 # What a kernel may call or read, besides its own file.
 _SOURCES = (
     "arrays.py",

@@ -1,6 +1,7 @@
 """Vectors of weighted sums of a tape's nodes. Node 0 is the number 1."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 from fl_alloc.arrays import Floats, Integers
 
 Mask = NDArray[np.bool_]
-Interval = tuple[Floats, Floats]
+
+
+class Interval(NamedTuple):
+    """A range for each entry."""
+
+    low: Floats
+    high: Floats
+
+    @property
+    def sign(self) -> Floats:
+        """1 or -1 throughout the range, and 0 where it holds both signs."""
+        return np.where(self.low >= 0, 1.0, np.where(self.high <= 0, -1.0, 0.0))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,9 +48,11 @@ class Linear:
 
     @staticmethod
     def collected(size: int, rows: Integers, nodes: Integers, weights: Floats) -> "Linear":
-        keys, places = np.unique(rows << 32 | nodes, return_inverse=True)
+        """From terms in any order, with like ones added up."""
+        stride = nodes.max(initial=0) + 1
+        keys, places = np.unique(rows * stride + nodes, return_inverse=True)
         sums = np.bincount(places, weights, len(keys)).astype(float)
-        return Linear(size, keys >> 32, keys & 0xFFFFFFFF, sums).where(sums != 0)
+        return Linear(size, keys // stride, keys % stride, sums).where(sums != 0)
 
     @staticmethod
     def stacked(parts: "list[Linear]") -> "Linear":
@@ -81,18 +95,33 @@ class Linear:
     def __sub__(self, other: "Linear") -> "Linear":
         return self + -other
 
-    def total(self, terms: Floats | Mask) -> Floats:
+    def total(self, terms: Floats) -> Floats:
         """For each entry, the sum of something that each term has."""
         return np.bincount(self.rows, terms, self.size).astype(float)
 
+    def count(self, terms: Mask | None = None) -> Integers:
+        """For each entry, how many terms it has; or how many of the chosen ones."""
+        rows = self.rows if terms is None else self.rows[terms]
+        return np.bincount(rows, minlength=self.size)
+
     def every(self, terms: Mask) -> Mask:
         """For each entry, whether all of its terms have a property."""
-        found: Mask = self.total(~terms) == 0
+        found: Mask = self.count(~terms) == 0
         return found
 
     @property
     def offset(self) -> Floats:
-        return self.total(self.weights * (self.nodes == 0))
+        return self.total(np.where(self.nodes == 0, self.weights, 0.0))
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.nodes.any()
+
+    @property
+    def alone(self) -> Mask:
+        """For each term, whether its entry has no other."""
+        found: Mask = (self.count() == 1)[self.rows]
+        return found
 
     @property
     def varying(self) -> "Linear":
@@ -110,12 +139,7 @@ class Linear:
         """The sum of the terms' absolute values."""
         return self.total(np.abs(self.weights * values[self.nodes]))
 
-    def between(self, low: Floats, high: Floats) -> Interval:
+    def between(self, ranges: Interval) -> Interval:
         """The range of each entry, given those of the nodes."""
-        ends = self.weights * low[self.nodes], self.weights * high[self.nodes]
-        return self.total(np.minimum(*ends)), self.total(np.maximum(*ends))
-
-
-def sign_of(low: Floats, high: Floats) -> Floats:
-    """1 or -1 throughout a range, and 0 where it holds both signs."""
-    return np.where(low >= 0, 1.0, np.where(high <= 0, -1.0, 0.0))
+        ends = self.weights * ranges.low[self.nodes], self.weights * ranges.high[self.nodes]
+        return Interval(self.total(np.minimum(*ends)), self.total(np.maximum(*ends)))

@@ -1,139 +1,339 @@
-"""The few nonlinear operations to which CVXPY's atoms reduce, and what is known about each."""
+"""The nonlinear operations to which CVXPY's atoms reduce: one record for each.
 
-from collections.abc import Callable
+A record holds all that is known of its operation, and each rule names the fact that it rests on.
+A rule that is left out claims nothing. docs/modeling-layer.md says how to add a record.
+"""
+
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import rel_entr
 
-from fl_alloc.baselines.modeling.expressions.linear import Interval, sign_of
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.modeling.expressions.curvature import (
+    CONCAVE,
+    CONVEX,
+    UNKNOWN,
+    Curvature,
+    LogLog,
+    choose,
+)
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 
 
-class Operation(NamedTuple):
-    """Each function takes the step's parameter, and then the arguments.
+class Sized(NamedTuple):
+    """An argument's value at a point, and how large it would be if none of its terms cancelled."""
 
-    `value` first takes NumPy or CasADi. `span` gives the range, and `slopes` the direction in each
-    argument (0 if unknown), from the arguments' ranges. `size` gives the magnitude without
-    cancellation, from the value and each argument's (value, size).
-    """
-
-    value: Callable[..., Any]
-    span: Callable[..., Any] = lambda p, *ranges: (-np.inf, np.inf)
-    slopes: Callable[..., tuple[Any, ...]] = lambda p, *ranges: (0.0,) * len(ranges)
-    size: Callable[..., Any] = lambda p, value, *arguments: np.abs(value)
+    value: Floats
+    size: Floats
 
 
-def _product_span(a: Interval, b: Interval) -> Interval:
-    corners = np.array([x * y for x in a for y in b])
-    corners[np.isnan(corners)] = 0  # zero times infinity
-    return corners.min(axis=0), corners.max(axis=0)
+class Operation:
+    """Each method takes the operation's arguments, as vectors, in the form that it needs."""
+
+    def value(self, library: Any, *arguments: Any) -> Any:
+        """`library` is NumPy for numbers, or CasADi for symbols."""
+        raise NotImplementedError
+
+    def range(self, *arguments: Interval) -> Any:
+        """The least and the greatest value. The sign follows from them."""
+        return -np.inf, np.inf
+
+    def monotonicity(self, *arguments: Interval) -> tuple[Any, ...]:
+        """For each argument: 1 where the value rises with it, -1 where it falls, else 0."""
+        return tuple(0.0 for _ in arguments)
+
+    def log_log(self, *arguments: LogLog) -> Curvature:
+        """The curvature of ln|value|. Below, X and Y stand for ln|x| and ln|y|."""
+        return UNKNOWN
+
+    def log_log_less_one(self, *arguments: LogLog) -> Curvature:
+        """The curvature of ln|value - 1|."""
+        return UNKNOWN
+
+    def size(self, value: Floats, *arguments: Sized) -> Any:
+        """How large the value would be if nothing cancelled."""
+        return np.abs(value)
+
+    def rule_arguments(self, *arguments: Linear) -> tuple[Linear, ...]:
+        """The sums that `range` and the curvature rules are told about."""
+        return arguments
+
+    def needs_positive(self) -> bool:
+        """Whether its domain keeps the argument at 0 or more."""
+        return False
+
+    def has_pole(self) -> bool:
+        """Whether it is infinite where its last argument is 0."""
+        return False
 
 
-def _reciprocal_span(a: Interval) -> Interval:
-    sign, (low, high) = sign_of(*a), np.abs(a)
-    return np.where(sign, sign / high, -np.inf), np.where(sign, sign / low, np.inf)
+@dataclass(frozen=True)
+class Product(Operation):
+    def value(self, library: Any, x: Any, y: Any) -> Any:
+        return x * y
+
+    def range(self, x: Interval, y: Interval) -> Any:
+        """A bilinear function is extreme at a corner."""
+        corners = np.array([a * b for a in x for b in y])
+        corners[np.isnan(corners)] = 0  # zero times infinity
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
+        return y.sign, x.sign
+
+    def log_log(self, x: LogLog, y: LogLog) -> Curvature:
+        """ln|x y| = X + Y."""
+        return x.curvature & y.curvature
+
+    def size(self, value: Floats, x: Sized, y: Sized) -> Any:
+        return x.size * y.size
 
 
-def _power_span(p: float, a: Interval) -> Interval:
-    low, high = a
-    if p > 0 and p % 2 == 0:
-        low, high = np.maximum(0, np.maximum(low, -high)), np.maximum(-low, high)
-    elif p < 0 or p % 1:
-        low, high = np.abs(np.maximum(a, 0))
-    return np.minimum(low**p, high**p), np.maximum(low**p, high**p)
+@dataclass(frozen=True)
+class Quotient(Operation):
+    def value(self, library: Any, x: Any, y: Any) -> Any:
+        return x / y
+
+    def range(self, x: Interval, y: Interval) -> Any:
+        """1/y falls on each side of 0, and has no bound if y can change its sign."""
+        sign = y.sign
+        low = np.where(sign == 0, -np.inf, sign / np.abs(y.high))
+        high = np.where(sign == 0, np.inf, sign / np.abs(y.low))
+        return Product().range(x, Interval(low, high))
+
+    def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
+        return y.sign, np.where(y.sign == 0, 0.0, -x.sign)
+
+    def log_log(self, x: LogLog, y: LogLog) -> Curvature:
+        """ln|x/y| = X - Y."""
+        return x.curvature & y.curvature.flipped
+
+    def size(self, value: Floats, x: Sized, y: Sized) -> Any:
+        return x.size / np.abs(y.value)
+
+    def has_pole(self) -> bool:
+        return True
 
 
-def _rising(name: str, least: float = -np.inf, size: Any = None) -> Operation:
-    return Operation(
-        lambda m, p, a: getattr(m, name)(a),
-        lambda p, a: getattr(np, name)(np.maximum(a, least)),
-        lambda p, a: (1.0,),
-        size or Operation._field_defaults["size"],
-    )
+@dataclass(frozen=True)
+class Power(Operation):
+    """x^p. Only a positive whole p takes a negative x."""
+
+    p: float
+
+    def value(self, library: Any, x: Any) -> Any:
+        return x**self.p
+
+    def range(self, x: Interval) -> Any:
+        """It is monotone on its domain, or in |x| if p is even."""
+        low, high = x
+        if self._is_even:
+            low, high = np.maximum(0, np.maximum(low, -high)), np.maximum(-low, high)
+        elif self.needs_positive():
+            low, high = np.abs(np.maximum(x, 0))
+        return np.minimum(low**self.p, high**self.p), np.maximum(low**self.p, high**self.p)
+
+    def monotonicity(self, x: Interval) -> tuple[Any, ...]:
+        return (x.sign if self._is_even else np.sign(self.p),)
+
+    def log_log(self, x: LogLog) -> Curvature:
+        """ln|x^p| = p X."""
+        return x.curvature if self.p > 0 else x.curvature.flipped
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        return x.size**self.p if self.p > 0 else np.abs(value)
+
+    def needs_positive(self) -> bool:
+        return self.p < 0 or not self.p.is_integer()
+
+    def has_pole(self) -> bool:
+        return self.p < 0
+
+    @property
+    def _is_even(self) -> bool:
+        return self.p > 0 and self.p % 2 == 0
 
 
-def _wave(name: str) -> Operation:
-    return Operation(
-        lambda m, p, a: getattr(m, name)(a), lambda p, a: (-1, 1), size=lambda p, value, a: 1.0
-    )
+@dataclass(frozen=True)
+class Rising(Operation):
+    """A function that rises from `least` on. NumPy and CasADi both know it by `name`."""
+
+    name: str
+    least: float = -np.inf
+
+    def value(self, library: Any, x: Any) -> Any:
+        return getattr(library, self.name)(x)
+
+    def range(self, x: Interval) -> Any:
+        return self.value(np, np.maximum(x, self.least))
+
+    def monotonicity(self, x: Interval) -> tuple[Any, ...]:
+        return (1.0,)
 
 
-def _huber(m: Any, threshold: float, a: Any) -> Any:
-    inner = m.fmin(m.fmax(a, -threshold), threshold)
-    return inner * (2 * a - inner)
+@dataclass(frozen=True)
+class Exp(Rising):
+    name: str = "exp"
+
+    def log_log(self, x: LogLog) -> Curvature:
+        """ln e^x is e^X for x > 0, which is convex and rises in X. For x < 0 it is minus that."""
+        magnitude = x.curvature & CONVEX
+        return choose(x.sign > 0, magnitude, magnitude.flipped)
+
+    def log_log_less_one(self, x: LogLog) -> Curvature:
+        """Both rise in X. e^x - 1 is a series with positive terms, so its logarithm is convex.
+        ln(1 - e^-|x|) has the slope |x|/(e^|x| - 1), which falls."""
+        return x.curvature & choose(x.sign > 0, CONVEX, CONCAVE)
 
 
-def _largest(m: Any, count: int, a: Any) -> Any:
-    if m is np:
-        return a.reshape(-1, count).max(axis=1)
-    return m.vertcat(*map(m.mmax, m.vertsplit(a, count)))
+@dataclass(frozen=True)
+class Log(Rising):
+    name: str = "log"
+    least: float = 0.0
+
+    def log_log(self, x: LogLog) -> Curvature:
+        """ln|ln x| is ln X above 1, and ln(-X) below it. ln is concave and rises."""
+        return choose(x.range.low >= 1, x.curvature, x.curvature.flipped) & CONCAVE
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        return np.abs(value) + 1
+
+    def has_pole(self) -> bool:
+        return True
 
 
-def _largest_size(count: int, value: Any, a: Any) -> Any:
-    values, sizes = (x.reshape(-1, count) for x in a)
-    # Entries that could be the largest, if their terms did not cancel.
-    return np.where(values + sizes >= value[:, None], sizes, 0).max(axis=1)
+@dataclass(frozen=True)
+class Log1p(Rising):
+    """ln(1 + x)."""
+
+    name: str = "log1p"
+    least: float = -1.0
+
+    def log_log(self, x: LogLog) -> Curvature:
+        """Both rise in X. ln ln(1 + x) has the slope x/((1 + x) ln(1 + x)), which falls.
+        -ln(1 - |x|) is a series with positive terms, so its logarithm is convex."""
+        return x.curvature & choose(x.sign > 0, CONCAVE, CONVEX)
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        return np.fmax(np.abs(value), np.log1p(x.size))
 
 
-def _atom_value(m: Any, atom: Any, *arguments: Any) -> Any:
-    shaped = [x.reshape(arg.shape, order="F") for x, arg in zip(arguments, atom.args, strict=True)]
-    finite = all(np.isfinite(x).all() for x in shaped)
-    return np.ravel(atom.numeric(shaped), order="F") if finite else np.nan
+@dataclass(frozen=True)
+class RelativeEntropy(Operation):
+    """x ln(x/y). With the excess z = y - x, that is minus the Shannon rate x ln(1 + z/x)."""
+
+    def value(self, library: Any, x: Any, y: Any) -> Any:
+        return rel_entr(x, y) if library is np else x * library.log(x / y)
+
+    def rule_arguments(self, x: Linear, y: Linear) -> tuple[Linear, ...]:
+        return x, y, y - x
+
+    def range(self, x: Interval, y: Interval, excess: Interval) -> Any:
+        """A rate is not negative."""
+        return -np.inf, np.where(excess.low >= 0, 0.0, np.inf)
+
+    def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
+        return 0.0, -1.0
+
+    def log_log(self, x: LogLog, y: LogLog, excess: LogLog) -> Curvature:
+        """The rate's logarithm, X + ln ln(1 + e^(Z - X)), is concave and rises in X and in Z."""
+        is_rate = (x.sign > 0) & (excess.sign > 0)
+        return (x.curvature & excess.curvature & CONCAVE).only_where(is_rate)
+
+    def size(self, value: Floats, x: Sized, y: Sized) -> Any:
+        return np.abs(value) + x.size
 
 
-def _atom_size(atom: Any, value: Any, *arguments: Any) -> Any:
-    # An eigenvalue can be zero in a matrix of any size.
-    spectral = type(atom).__name__ == "lambda_max"
-    return np.maximum(np.abs(value), spectral * arguments[0][1].max())
+@dataclass(frozen=True)
+class Huber(Operation):
+    """x^2 up to the threshold, and linear in |x| beyond it."""
+
+    threshold: float
+
+    def value(self, library: Any, x: Any) -> Any:
+        clipped = library.fmin(library.fmax(x, -self.threshold), self.threshold)
+        return clipped * (2 * x - clipped)
+
+    def range(self, x: Interval) -> Any:
+        return 0, np.inf
+
+    def monotonicity(self, x: Interval) -> tuple[Any, ...]:
+        return (x.sign,)
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        return self.value(np, x.size)
 
 
-OPERATIONS = {
-    "multiply": Operation(
-        lambda m, p, a, b: a * b,
-        lambda p, a, b: _product_span(a, b),
-        lambda p, a, b: (sign_of(*b), sign_of(*a)),
-        lambda p, value, a, b: a[1] * b[1],
-    ),
-    "divide": Operation(
-        lambda m, p, a, b: a / b,
-        lambda p, a, b: _product_span(a, _reciprocal_span(b)),
-        lambda p, a, b: (sign_of(*b), -sign_of(*a) * np.abs(sign_of(*b))),
-        lambda p, value, a, b: a[1] / np.abs(b[0]),
-    ),
-    "power": Operation(
-        lambda m, p, a: a**p,
-        _power_span,
-        lambda p, a: (sign_of(*a) if p > 0 and p % 2 == 0 else np.sign(p),),
-        lambda p, value, a: a[1] ** p if p > 0 else np.abs(value),
-    ),
-    "exp": _rising("exp"),
-    "log": _rising("log", 0, lambda p, value, a: np.abs(value) + 1),
-    "log1p": _rising("log1p", -1, lambda p, value, a: np.fmax(np.abs(value), np.log1p(a[1]))),
-    "rel_entr": Operation(
-        lambda m, p, a, b: rel_entr(a, b) if m is np else a * m.log(a / b),
-        slopes=lambda p, a, b: (0.0, -1.0),
-        size=lambda p, value, a, b: np.abs(value) + a[1],
-    ),
-    "huber": Operation(
-        _huber,
-        lambda p, a: (0, np.inf),
-        lambda p, a: (sign_of(*a),),
-        lambda p, value, a: _huber(np, p, a[1]),
-    ),
-    # The largest of each `count` entries in a row.
-    "max": Operation(
-        _largest,
-        lambda count, a: [_largest(np, count, end) for end in a],
-        lambda count, a: (1.0,),
-        _largest_size,
-    ),
-    "sin": _wave("sin"),
-    "cos": _wave("cos"),
-    "tan": Operation(lambda m, p, a: m.tan(a)),
-    "sinh": _rising("sinh"),
-    "tanh": _rising("tanh"),
-    "asinh": _rising("asinh"),
-    "atanh": Operation(lambda m, p, a: m.atanh(a)),
-    # Any other atom. It has a value and no derivative, so only conic solvers take it.
-    "atom": Operation(_atom_value, size=_atom_size),
-}
+@dataclass(frozen=True)
+class Maximum(Operation):
+    """The largest of each `count` entries in a row."""
+
+    count: int
+
+    def value(self, library: Any, x: Any) -> Any:
+        if library is np:
+            return x.reshape(-1, self.count).max(axis=1)
+        return library.vertcat(*map(library.mmax, library.vertsplit(x, self.count)))
+
+    def range(self, x: Interval) -> Any:
+        return self.value(np, x.low), self.value(np, x.high)
+
+    def monotonicity(self, x: Interval) -> tuple[Any, ...]:
+        return (1.0,)
+
+    def log_log(self, x: LogLog) -> Curvature:
+        """Of positive entries it is the largest X, which is convex. Of negative ones it is the
+        least X, which is concave."""
+        return (x.curvature & choose(x.sign > 0, CONVEX, CONCAVE)).of_groups(self.count)
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        values, sizes = (part.reshape(-1, self.count) for part in x)
+        could_be_largest = values + sizes >= value[:, None]
+        return np.where(could_be_largest, sizes, 0).max(axis=1)
+
+
+@dataclass(frozen=True)
+class Wave(Operation):
+    """The sine or the cosine."""
+
+    name: str
+
+    def value(self, library: Any, x: Any) -> Any:
+        return getattr(library, self.name)(x)
+
+    def range(self, x: Interval) -> Any:
+        return -1, 1
+
+    def size(self, value: Floats, x: Sized) -> Any:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class Smooth(Operation):
+    """A function of which only the value is known. NumPy and CasADi both know it by `name`."""
+
+    name: str
+
+    def value(self, library: Any, x: Any) -> Any:
+        return getattr(library, self.name)(x)
+
+
+class ConicAtom(Operation):
+    """One of CVXPY's atoms as it is. It has no derivative here, so only conic solvers take it."""
+
+    def __init__(self, atom: Any) -> None:
+        self.atom, self.name = atom, type(atom).__name__
+
+    def value(self, library: Any, *arguments: Any) -> Any:
+        if not all(np.isfinite(x).all() for x in arguments):
+            return np.nan
+        pairs = zip(arguments, self.atom.args, strict=True)
+        shaped = [x.reshape(argument.shape, order="F") for x, argument in pairs]
+        return np.ravel(self.atom.numeric(shaped), order="F")
+
+    def size(self, value: Floats, *arguments: Sized) -> Any:
+        if self.name == "lambda_max":  # an eigenvalue can be zero in a matrix of any size
+            return np.maximum(np.abs(value), arguments[0].size.max())
+        return np.abs(value)

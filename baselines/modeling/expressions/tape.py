@@ -6,17 +6,18 @@ import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
-from fl_alloc.baselines.modeling.expressions.operations import OPERATIONS
+from fl_alloc.baselines.modeling.expressions.operations import Operation, Sized
 
 
 class Step(NamedTuple):
-    kind: str
-    parameter: Any
+    """The `nodes` are the operation's results."""
+
+    operation: Operation
     arguments: tuple[Linear, ...]
     nodes: Integers
 
     def spread(self, values: Any) -> Any:
-        """What each node has, for each entry of an argument."""
+        """What each node has, for each entry of an argument. A maximum has several for each."""
         return np.repeat(values, self.arguments[0].size // len(self.nodes))
 
 
@@ -29,47 +30,47 @@ class Tape:
         self.steps: list[Step] = []
         self._known: dict[Any, Linear] = {}
 
-    def apply(self, kind: str, *arguments: Linear, parameter: Any = None, size: int = 0) -> Linear:
+    def apply(self, operation: Operation, *arguments: Linear, size: int = 0) -> Linear:
         """Record a step. One that is there already is shared, so that like terms can cancel."""
-        detail = id(parameter) if kind == "atom" else parameter
-        key = (kind, detail, *((x.pattern, x.weights.tobytes()) for x in arguments))
+        key = (operation, *((x.pattern, x.weights.tobytes()) for x in arguments))
         if key not in self._known:
             nodes = self.size + np.arange(size or arguments[0].size)
             self.size += len(nodes)
-            self.steps.append(Step(kind, parameter, arguments, nodes))
+            self.steps.append(Step(operation, arguments, nodes))
             self._known[key] = Linear.of(nodes)
         return self._known[key]
 
+    def steps_of(self, kind: type[Operation]) -> list[Step]:
+        return [step for step in self.steps if isinstance(step.operation, kind)]
+
     def start(self, entries: Any) -> Floats:
+        """An array for all nodes, with these entries for the variables and 1 elsewhere."""
         nodes = np.ones(self.size)
         nodes[self.entries] = entries
         return nodes
 
     def values(self, point: Floats) -> Floats:
         values = self.start(point)
-        for kind, parameter, arguments, nodes in self.steps:
-            given = (x.at(values) for x in arguments)
-            values[nodes] = OPERATIONS[kind].value(np, parameter, *given)
+        for operation, arguments, nodes in self.steps:
+            values[nodes] = operation.value(np, *(x.at(values) for x in arguments))
         return values
 
     def sizes(self, values: Floats, scale: Floats) -> Floats:
         """How large each node would be if nothing cancelled, and no variable were below `scale`."""
         sizes = self.start(np.maximum(np.abs(values[self.entries]), scale))
-        for kind, parameter, arguments, nodes in self.steps:
-            given = ((x.at(values), x.magnitude(sizes)) for x in arguments)
-            sizes[nodes] = OPERATIONS[kind].size(parameter, values[nodes], *given)
+        for operation, arguments, nodes in self.steps:
+            given = (Sized(x.at(values), x.magnitude(sizes)) for x in arguments)
+            sizes[nodes] = operation.size(values[nodes], *given)
         return np.where(np.isfinite(sizes), sizes, 0.0)
 
-    def spans(self, lower: Floats, upper: Floats) -> Interval:
+    def ranges(self, lower: Floats, upper: Floats) -> Interval:
         """The range of each node, by interval arithmetic on the variables' bounds."""
-        low, high = self.start(lower), self.start(upper)
-        for kind, parameter, arguments, nodes in self.steps:
-            given = (x.between(low, high) for x in arguments)
-            low[nodes], high[nodes] = OPERATIONS[kind].span(parameter, *given)
-            if kind == "rel_entr":  # minus a rate, if the second argument is the larger
-                excess = (arguments[1] - arguments[0]).between(low, high)[0]
-                high[nodes[excess >= 0]] = 0
-        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        low, high = ranges = Interval(self.start(lower), self.start(upper))
+        for operation, arguments, nodes in self.steps:
+            given = (x.between(ranges) for x in operation.rule_arguments(*arguments))
+            low[nodes], high[nodes] = operation.range(*given)
+        low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf
+        return ranges
 
     def widths(self, counted: Mask | bool = True) -> Floats:
         """At most how many of the `counted` entries of variables each node depends on."""
@@ -80,21 +81,25 @@ class Tape:
             widths[step.nodes] = np.reshape(each, (len(step.nodes), -1)).sum(axis=1)
         return widths
 
-    def pressed_down(self, minimised: Linear, spans: Interval) -> Mask:
-        """The nodes whose growth can only raise the entries of `minimised`."""
-        raises, lowers = np.zeros((2, self.size), bool)
+    def only_raising(self, sums: Linear, ranges: Interval) -> Mask:
+        """The nodes whose growth can raise an entry of `sums`, and can lower none."""
+        can_raise, can_lower = np.zeros((2, self.size), bool)
 
-        def mark(x: Linear, up: Mask, down: Mask) -> None:
-            up, down, plus = up[x.rows], down[x.rows], x.weights > 0
-            raises[x.nodes[np.where(plus, up, down)]] = True
-            lowers[x.nodes[np.where(plus, down, up)]] = True
+        def pass_to_terms(x: Linear, raises: Mask, lowers: Mask) -> None:
+            """A term has the effects of its entry, exchanged if its weight is negative."""
+            raises, lowers, is_added = raises[x.rows], lowers[x.rows], x.weights > 0
+            can_raise[x.nodes[np.where(is_added, raises, lowers)]] = True
+            can_lower[x.nodes[np.where(is_added, lowers, raises)]] = True
 
-        mark(minimised, np.ones(minimised.size, bool), np.zeros(minimised.size, bool))
+        pass_to_terms(sums, np.ones(sums.size, bool), np.zeros(sums.size, bool))
         for step in reversed(self.steps):
-            ranges = (x.between(*spans) for x in step.arguments)
-            up, down = step.spread(raises[step.nodes]), step.spread(lowers[step.nodes])
-            slopes = OPERATIONS[step.kind].slopes(step.parameter, *ranges)
-            for x, slope in zip(step.arguments, slopes, strict=True):
-                rises, falls = slope >= 0, slope <= 0
-                mark(x, up & rises | down & falls, down & rises | up & falls)
-        return raises & ~lowers
+            raises, lowers = step.spread(can_raise[step.nodes]), step.spread(can_lower[step.nodes])
+            directions = step.operation.monotonicity(*(x.between(ranges) for x in step.arguments))
+            for x, direction in zip(step.arguments, directions, strict=True):
+                may_rise, may_fall = direction >= 0, direction <= 0
+                pass_to_terms(
+                    x,
+                    (raises & may_rise) | (lowers & may_fall),
+                    (lowers & may_rise) | (raises & may_fall),
+                )
+        return can_raise & ~can_lower

@@ -9,6 +9,22 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Linear
+from fl_alloc.baselines.modeling.expressions.operations import (
+    ConicAtom,
+    Exp,
+    Huber,
+    Log,
+    Log1p,
+    Maximum,
+    Operation,
+    Power,
+    Product,
+    Quotient,
+    RelativeEntropy,
+    Rising,
+    Smooth,
+    Wave,
+)
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 from fl_alloc.errors import InputError
 
@@ -17,7 +33,13 @@ _MOVES = {
     *("index", "special_index", "reshape", "transpose", "promote", "broadcast_to", "wrap"),
     *("hstack", "vstack", "concatenate", "diag_vec", "diag_mat", "upper_tri", "conj", "real"),
 }
-_DIRECT = {"exp", "sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh"}
+# Atoms that are one operation.
+_DIRECT: dict[str, Operation] = {
+    "exp": Exp(),
+    **{name: Wave(name) for name in ("sin", "cos")},
+    **{name: Rising(name) for name in ("sinh", "tanh", "asinh")},
+    **{name: Smooth(name) for name in ("tan", "atanh")},
+}
 
 
 def kinds(expression: Any) -> list[str]:
@@ -56,20 +78,20 @@ class Translation:
         if not e.args:
             return _constant(e)
         arguments = [self(x) for x in e.args]
-        if not any(x.nodes.any() for x in arguments):
+        if all(x.is_constant for x in arguments):
             shaped = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
             return _constant(e, e.numeric(shaped) if e.size else [])
         for kind in kinds(e):
             if kind in _MOVES:
                 return _moved(e, arguments)
             if kind in _DIRECT:
-                return self.tape.apply(kind, *arguments)
+                return self.tape.apply(_DIRECT[kind], *arguments)
             if rule := getattr(self, f"_on_{kind}", None):
                 found: Linear = rule(e, *arguments)
                 return found
-        if isinstance(e, AffAtom) and sum(x.nodes.any() for x in arguments) == 1:
+        if isinstance(e, AffAtom) and len([x for x in arguments if not x.is_constant]) == 1:
             return _probed(e, arguments)
-        return self.tape.apply("atom", *arguments, parameter=e, size=e.size)
+        return self.tape.apply(ConicAtom(e), *arguments, size=e.size)
 
     def _on_addexpression(self, e: Any, *terms: Linear) -> Linear:
         return Linear.stacked(_broadcast(e, terms)).summed(
@@ -106,10 +128,13 @@ class Translation:
         # ln(c/eta) becomes ln c - ln eta, in which the rules of convexity find the local steps.
         if a.size == len(a.nodes) == 1 and a.weights[0] > 0:
             node, factor = a.nodes[0], Linear.constant(np.log(a.weights))
-            for kind, p, (*above, below), nodes in self.tape.steps:
-                inverse = kind == "divide" and not above[0].nodes.any() and above[0].offset[0] > 0
-                if nodes.tolist() == [node] and (inverse or (kind == "power" and p == -1)):
-                    top = Linear.constant(np.log(above[0].offset if above else 1.0))
+            for operation, (*above, below), nodes in self.tape.steps:
+                if nodes.tolist() != [node]:
+                    continue
+                if operation == Power(-1.0):
+                    return factor - self._logarithm(below)
+                if operation == Quotient() and above[0].is_constant and above[0].offset[0] > 0:
+                    top = Linear.constant(np.log(above[0].offset))
                     return factor + top - self._logarithm(below)
         return self._logarithm(a)
 
@@ -121,28 +146,28 @@ class Translation:
 
     def _soft_maximum(self, a: Linear, size: int) -> Linear:
         """The largest entry is taken out, so that nothing overflows."""
-        top = self.tape.apply("max", a, parameter=a.size // size, size=size)
+        top = self.tape.apply(Maximum(a.size // size), a, size=size)
         rest = a - top.take(np.arange(a.size) // (a.size // size))
-        return top + self.tape.apply("log", _sums(self.tape.apply("exp", rest), size))
+        return top + self.tape.apply(Log(), _sums(self.tape.apply(Exp(), rest), size))
 
     def _on_xexp(self, e: Any, a: Linear) -> Linear:
         self.domains.append(("xexp", a))
-        return self._times(a, self.tape.apply("exp", a))
+        return self._times(a, self.tape.apply(Exp(), a))
 
     def _on_entr(self, e: Any, a: Linear) -> Linear:
         self.domains.append(("entr", a))
-        return -self.tape.apply("rel_entr", a, Linear.constant(np.ones(a.size)))
+        return -self.tape.apply(RelativeEntropy(), a, Linear.constant(np.ones(a.size)))
 
     def _on_rel_entr(self, e: Any, *parts: Linear) -> Linear:
         self.domains += [(type(e).__name__, x) for x in parts]
-        return self.tape.apply("rel_entr", *_broadcast(e, parts))
+        return self.tape.apply(RelativeEntropy(), *_broadcast(e, parts))
 
     def _on_kl_div(self, e: Any, *parts: Linear) -> Linear:
         a, b = _broadcast(e, parts)
         return self._on_rel_entr(e, *parts) - a + b
 
     def _on_huber(self, e: Any, a: Linear) -> Linear:
-        return self.tape.apply("huber", a, parameter=float(e.M.value))
+        return self.tape.apply(Huber(float(e.M.value)), a)
 
     def _on_one_minus_pos(self, e: Any, a: Linear) -> Linear:
         rest = Linear.constant(np.ones(a.size)) - a
@@ -159,7 +184,7 @@ class Translation:
         return self._larger([a, -a])
 
     def _on_max(self, e: Any, a: Linear) -> Linear:
-        return self.tape.apply("max", _grouped(e, a), parameter=a.size // e.size, size=e.size)
+        return self.tape.apply(Maximum(a.size // e.size), _grouped(e, a), size=e.size)
 
     def _on_min(self, e: Any, a: Linear) -> Linear:
         return -self._on_max(e, -a)
@@ -202,13 +227,13 @@ class Translation:
         return reduce(self._times, factors)
 
     def _times(self, a: Linear, b: Linear) -> Linear:
-        if not a.nodes.any():
+        if a.is_constant:
             return b * a.offset
-        return self.tape.apply("multiply", a, b) if b.nodes.any() else a * b.offset
+        return a * b.offset if b.is_constant else self.tape.apply(Product(), a, b)
 
     def _over(self, a: Linear, b: Linear) -> Linear:
-        if b.nodes.any():
-            return self.tape.apply("divide", a, b)
+        if not b.is_constant:
+            return self.tape.apply(Quotient(), a, b)
         if not b.offset.all():
             raise InputError("the problem divides by a constant that is zero; check its data")
         return a * (1 / b.offset)
@@ -218,17 +243,17 @@ class Translation:
             return a if p else Linear.constant(np.ones(a.size))
         if p < 0 or p % 1 or (p % 2 and not self._signed_cubes):
             self.domains.append((f"the power {p:g}", a))
-        return self.tape.apply("power", a, parameter=p)
+        return self.tape.apply(Power(p), a)
 
     def _logarithm(self, a: Linear) -> Linear:
         self.domains.append(("log", a))
         if ((offset := a.offset) > 0).all():
-            rest = self.tape.apply("log1p", a.varying * (1 / offset))
+            rest = self.tape.apply(Log1p(), a.varying * (1 / offset))
             return rest + Linear.constant(np.log(offset))
-        return self.tape.apply("log", a)
+        return self.tape.apply(Log(), a)
 
     def _larger(self, parts: list[Linear]) -> Linear:
-        return self.tape.apply("max", _interleaved(parts), parameter=len(parts), size=parts[0].size)
+        return self.tape.apply(Maximum(len(parts)), _interleaved(parts), size=parts[0].size)
 
 
 def _interleaved(parts: list[Linear]) -> Linear:
@@ -284,7 +309,7 @@ def _moved(e: Any, arguments: list[Linear]) -> Linear:
 def _probed(e: Any, arguments: list[Linear]) -> Linear:
     """An atom that is linear in its one varying argument, such as cumsum, from unit vectors."""
     values = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
-    k = next(k for k, x in enumerate(arguments) if x.nodes.any())
+    k = next(k for k, x in enumerate(arguments) if not x.is_constant)
     columns = []
     for entry in range(arguments[k].size):
         values[k] = np.asarray(_places(e.args[k]) == entry, float)

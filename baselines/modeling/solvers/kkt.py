@@ -20,11 +20,11 @@ def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
     The curvature counts among those terms, so an error of 0.1% in a variable gives about 1e-3
     however little it moves the objective. It is NaN where a derivative does not exist.
     """
-    frame = program.frame(point, scale)
-    u, prices = frame.start, np.zeros(program.rows.size)
+    scaling = program.scaling(point, scale)
+    u, prices = scaling.start, np.zeros(program.rows.size)
 
     def derivatives() -> list[Floats]:
-        return [x.full() for x in program.compiled.derivatives(u, frame.parameters, prices)]
+        return [x.full() for x in program.functions.derivatives(u, scaling.parameters, prices)]
 
     rows, gradient, jacobian, hessian = derivatives()
     gradient, binds, unit = gradient.ravel(), rows.ravel() > -BINDING, np.eye(len(u))
@@ -32,8 +32,8 @@ def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
         [
             jacobian[binds],
             -jacobian[program.equal],
-            -unit[u - frame.lower < BINDING],
-            unit[frame.upper - u < BINDING],
+            -unit[u - scaling.lower < BINDING],
+            unit[scaling.upper - u < BINDING],
         ]
     ).T
     if not (np.isfinite(normals).all() and np.isfinite(gradient).all()):
@@ -61,8 +61,7 @@ def _multipliers(normals: Floats, target: Floats) -> Floats:
     lengths[lengths == 0] = 1
     try:
         found: Floats = nnls(normals / lengths, target, maxiter=30 * len(lengths))[0] / lengths
-    except (
-        RuntimeError
-    ):  # its iteration limit; no multipliers give a large residual, never a small one
+    except RuntimeError:
+        # Its iteration limit. Without multipliers the residual is large, never falsely small.
         return np.zeros(len(lengths))
     return found

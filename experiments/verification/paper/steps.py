@@ -168,6 +168,8 @@ def check_step(name: str, probe: Probe, closed: Score, solver: str) -> Row:
         with np.errstate(all="ignore"):
             repaired = score_point(name, instance, step.repair(*given, answer.point))
         value = repaired.value if repaired.residual <= FEASIBILITY_TOLERANCE else math.nan
+    if name == "bandwidth_and_power":  # it claims the joules of one round
+        answer = replace(answer, claimed=answer.claimed * evaluate(*instance).rounds)
     # A least band needs no bound from the solver: `_waste` has judged it by a search.
     is_band = step.total is None
     attempt = replace(answer, solver=solver, value=value, residual=residual, converged=is_band)

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.modeling.convexity import convexity
+from fl_alloc.baselines.modeling.scaling import scale_at
 from fl_alloc.baselines.modeling.solvers.conic import solve_conic
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
 from fl_alloc.baselines.modeling.solvers.kkt import BINDING, kkt_residual
 from fl_alloc.baselines.modeling.solvers.smooth import Program
-from fl_alloc.baselines.modeling.statement import Reading, Statement, quietly
+from fl_alloc.baselines.modeling.statement import Evaluation, Statement, quietly
 from fl_alloc.errors import percent
-from fl_alloc.experiments.verification.verdicts import Row, Verdict, unanswered
+from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered
 
-IPOPT = "IPOPT"
 STARTS = 12
 # For the closed form's constraints and objective.
 TOLERANCE = 1e-6
@@ -40,29 +41,21 @@ class ProblemRow(Row):
     distance: float = math.nan
 
 
-class _Found(NamedTuple):
-    reading: Reading | None
-    status: str
-    converged: bool = False
-    build_s: float = 0.0
-    solve_s: float = 0.0
-
-
 class Examination:
     """A closed form's `point`, set against the solvers. `better` is the best that beats it."""
 
     def __init__(self, statement: Statement, point: Floats, rng: np.random.Generator) -> None:
         self.statement, self.rng = statement, rng
         self.convexity = convexity(statement)
-        self.scale = statement.scale_at(point)
-        self.closed = statement.read(point, self.scale)
-        self.better: Reading | None = None
+        self.scale = scale_at(statement, point)
+        self.closed = statement.evaluate(point, self.scale)
+        self.better: Evaluation | None = None
         # A variable declared positive may be zero at the optimum, which has no logarithm.
         self._logarithmic = (statement.lower > 0) & (point > 0) & (self.scale == point)
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self.statement, self._logarithmic, "precise")
+        return Program(self.statement, self._logarithmic)
 
     @cached_property
     def kkt(self) -> float:
@@ -82,13 +75,13 @@ class Examination:
 
     def rows(self, check: str, solvers: list[str]) -> list[ProblemRow]:
         runs = {x: self._descend() if x == IPOPT else self._conic(x) for x in solvers}
-        beating = [x.reading for x in runs.values() if x.reading and self._beats(x.reading)]
+        beating = [x.point for x in runs.values() if x.point and self._beats(x.point)]
         self.better = max(beating, key=self._gain, default=None)
         fault: tuple[Verdict, str] | None = None
         if self.closed.worst > TOLERANCE:
             breach = self._breach()
             fault = "disagree", breach
-            met = [x.reading for x in runs.values() if x.reading and x.reading.worst <= TOLERANCE]
+            met = [x.point for x in runs.values() if x.point and x.point.worst <= TOLERANCE]
             if met:
                 best = max(met, key=self._gain)
                 fault = "disagree", f"{breach}; beside the solver's point, {self._furthest(best)}"
@@ -98,9 +91,9 @@ class Examination:
         return [self._row(check, name, run, fault) for name, run in runs.items()]
 
     def _row(
-        self, check: str, solver: str, run: _Found, fault: tuple[Verdict, str] | None
+        self, check: str, solver: str, run: Answer[Evaluation], fault: tuple[Verdict, str] | None
     ) -> ProblemRow:
-        found = run.reading
+        found = run.point
         verdict, message = fault or self._weigh(run)
         return ProblemRow(
             check,
@@ -121,8 +114,8 @@ class Examination:
             distance=float(self._offsets(found).max()) if found else math.nan,
         )
 
-    def _weigh(self, run: _Found) -> tuple[Verdict, str]:
-        if (found := run.reading) is None:
+    def _weigh(self, run: Answer[Evaluation]) -> tuple[Verdict, str]:
+        if (found := run.point) is None:
             return "no answer", unanswered(run.status)
         if self._beats(found):
             return "disagree", self._defeat(found)
@@ -133,18 +126,22 @@ class Examination:
             return "no answer", f"its point is {abs(gain):.1e} {side}"
         # Equal values prove little, since a wrong variable may hardly move the objective.
         near = bool(self._offsets(found).max() <= FIRST_ORDER)
-        # Without a derivative Ipopt cannot converge, but it can find its way back.
-        if self.kkt <= FIRST_ORDER or near + run.converged + math.isnan(self.kkt) >= 2:
+        if math.isnan(self.kkt):
+            # Without a derivative Ipopt cannot converge, but it can find its way back.
+            confirmed = near or run.converged
+        else:
+            confirmed = self.kkt <= FIRST_ORDER or (near and run.converged)
+        if confirmed:
             return "agree", ""
         return "no answer", (
             f"it reaches the same value, but the KKT residual is {self.kkt:.1e}, and "
             f"{self._furthest(found)}"
         )
 
-    def _gain(self, found: Reading) -> float:
+    def _gain(self, found: Evaluation) -> float:
         return self.statement.sense * (self.closed.value - found.value) / self.closed.unit
 
-    def _beats(self, found: Reading) -> bool:
+    def _beats(self, found: Evaluation) -> bool:
         gain = self._gain(found)
         if not (found.worst <= _FEASIBLE and gain > _ROUNDING + _LEVERAGE * found.worst):
             return False
@@ -152,19 +149,19 @@ class Examination:
         off = self.kkt > FIRST_ORDER or (math.isnan(self.kkt) and gain > 1e-10)
         return gain > TOLERANCE or (off and self._offsets(found).max() > FIRST_ORDER)
 
-    def _offsets(self, found: Reading) -> Floats:
+    def _offsets(self, found: Evaluation) -> Floats:
         size = np.maximum(self.scale, np.abs(found.point))
         offsets: Floats = np.abs(found.point - self.closed.point) / size
         return offsets
 
-    def _furthest(self, found: Reading) -> str:
+    def _furthest(self, found: Evaluation) -> str:
         k = int(self._offsets(found).argmax())
         ours, theirs = self.closed.point[k], found.point[k]
         comparable = abs(theirs) > TOLERANCE * self.scale[k]
         off = percent(abs(ours / theirs - 1)) if comparable else f"{abs(ours - theirs):.3g}"
         return f"{self.statement.entry_name(k)} is {ours:.7g} against {theirs:.7g}, off by {off}"
 
-    def _defeat(self, found: Reading) -> str:
+    def _defeat(self, found: Evaluation) -> str:
         digits = int(np.clip(3 - math.log10(self._gain(found)), 7, 17))
         text = (
             f"has the value {self.closed.value:.{digits}g}, and a feasible point has "
@@ -191,41 +188,41 @@ class Examination:
         s = self.statement
         if s.impossible.any() or s.opaque:
             return bool(s.impossible.any())
-        elastic = Program(s, self._logarithmic, "precise", elastic=True)
-        run = elastic.solve(self._start(0.01), self.scale)
+        phase_one = Program(s, self._logarithmic, phase_one=True)
+        run = solve_smooth(phase_one, self._start(0.01), self.scale, "precise")
         ended = run.converged or "Infeasible" in run.status
-        return ended and s.read(run.point, self.scale).worst > TOLERANCE
+        return ended and s.checked(run, self.scale).residual > TOLERANCE
 
-    def _conic(self, solver: str) -> _Found:
+    def _conic(self, solver: str) -> Answer[Evaluation]:
         if not self.statement.is_dcp:
-            return _Found(None, "not run: the problem is not DCP")
+            return not_run(solver, "not run: the problem is not DCP")
         answer = solve_conic(self.statement, self.closed.point, self.scale, solver)
-        reading = None if answer.point is None else self.statement.read(answer.point, self.scale)
         converged = abs(answer.gap) <= TOLERANCE
-        return _Found(reading, answer.status, converged, answer.build_s, answer.solve_s)
+        return replace(self.statement.checked(answer, self.scale), converged=converged)
 
-    def _descend(self) -> _Found:
+    def _descend(self) -> Answer[Evaluation]:
         """Ipopt's best run: from beside the closed form and, without convexity, from afar."""
         if self.statement.opaque:
-            return _Found(None, f"not run: it does not take {', '.join(self.statement.opaque)}")
+            return not_run(IPOPT, f"not run: it does not take {', '.join(self.statement.opaque)}")
         runs = []
         for spread in (0.01, *np.geomspace(0.3, 10, STARTS - 1)):
-            run = self._program.solve(self._start(spread), self.scale)
-            found = self.statement.read(run.point, self.scale)
-            runs.append(_Found(found, run.status, run.converged, run.build_s, run.solve_s))
+            run = solve_smooth(self._program, self._start(spread), self.scale, "precise")
+            runs.append(self.statement.checked(run, self.scale))
             # A convex problem needs a second start only if the first one fails.
             if self.convexity.proven and (run.converged or len(runs) == 3):
                 break
 
-        def merit(run: _Found) -> tuple[float, float]:
-            assert run.reading
-            if self._beats(run.reading):
-                return 3, self._gain(run.reading)
-            fits = run.reading.worst <= TOLERANCE
-            return fits + (self._weigh(run)[0] == "agree"), -self._offsets(run.reading).max()
+        def merit(run: Answer[Evaluation]) -> tuple[float, float]:
+            assert run.point
+            if self._beats(run.point):
+                return 3, self._gain(run.point)
+            nearness = -self._offsets(run.point).max()
+            if self._weigh(run)[0] == "agree":
+                return 2, nearness
+            return (1 if run.residual <= TOLERANCE else 0), nearness
 
         build_s, solve_s = sum(x.build_s for x in runs), sum(x.solve_s for x in runs)
-        return max(runs, key=merit)._replace(build_s=build_s, solve_s=solve_s)
+        return replace(max(runs, key=merit), build_s=build_s, solve_s=solve_s)
 
     @quietly
     def _start(self, spread: float) -> Floats:

@@ -3,20 +3,21 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from fl_alloc.atomic import write_bytes
 from fl_alloc.baselines.formulations.solvers import SOLVERS, available, solver_name
+from fl_alloc.baselines.modeling.convexity import Convexity
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.verification.choices import DROPS, Names, chosen
 from fl_alloc.experiments.verification.user.evidence import (
-    IPOPT,
     STARTS,
     TOLERANCE,
     Examination,
@@ -24,11 +25,16 @@ from fl_alloc.experiments.verification.user.evidence import (
 )
 from fl_alloc.experiments.verification.user.problem_files import (
     Counterexample,
+    Data,
+    ProblemFile,
     Source,
     load_problem,
     read_instance,
 )
 from fl_alloc.experiments.verification.verdicts import Score, Verification, not_run, weigh
+from fl_alloc.inputs.spelling import counted, first_few
+
+Scope = Literal["global", "local"]
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class ProblemReport(Verification):
     """
 
     message: str
-    scope: Literal["global", "local"] | None
+    scope: Scope | None
     worst_constraint: str | None
     worst_residual: float
     kkt_residual: float
@@ -77,7 +83,7 @@ class ProblemReport(Verification):
             lines += [f"Worst KKT residual: {self.kkt_residual:.1e}."]
         for how, labels in (("Never", self.never_bound), ("Always", self.always_bound)):
             if labels:
-                named = "; ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8)
+                named = first_few(labels, 8, "; ")
                 lines += [f"{how} bound: {named}. A branch for the other case went untested."]
         return lines
 
@@ -153,73 +159,113 @@ def check_problem(
         raise InputError("drops must be 1 or more, and seed 0 or more")
     file = load_problem(problem, closed_form)
     given = None if solvers is None else chosen(solvers, [IPOPT], "solver", _solver_name)
-    drawn = ((seed, drop, file.data(seed, drop)) for drop in range(drops))
-    rows: list[ProblemRow] = []
-    failures: list[tuple[int, str, Counterexample]] = []
-    residuals: list[tuple[float, str]] = []
+    if instance is not None:
+        return _report(file.name, [_test(file, *read_instance(instance, file), given)])
+    trials = [_test(file, seed, drop, file.data(seed, drop), given) for drop in range(drops)]
+    return _report(file.name, trials)
+
+
+class _Trial(NamedTuple):
+    """One instance. The fields after `entries` are empty if the closed form gave no point."""
+
+    rows: list[ProblemRow]
+    example: Counterexample
+    # Its scalar variables.
+    entries: int
+    convexity: Convexity | None = None
+    # The closed form's largest residual, and that row's name.
+    worst: tuple[float, str] | None = None
+    # For each inequality: its label, its entries that bind, and all its entries.
+    binding: Sequence[tuple[str, int, int]] = ()
+
+    @property
+    def fault(self) -> str:
+        """How the closed form is wrong, by the solver that beats it most; empty if it is not."""
+        wrong = [row for row in self.rows if row.verdict == "disagree"]
+        return min(wrong, key=lambda row: row.difference).message if wrong else ""
+
+
+def _test(file: ProblemFile, seed: int, drop: int, data: Data, solvers: list[str] | None) -> _Trial:
+    s = file.statement(data)
+    point = file.answer(data, s)
+    if isinstance(point, str):
+        row = weigh(file.name, "", TOLERANCE, Score(fault=point), not_run("none"))
+        rows = [ProblemRow(**asdict(replace(row, drop=drop, seed=seed)))]
+        return _Trial(rows, Counterexample(seed, drop, data, None, None), len(s.lower))
+
+    if solvers is None:
+        solvers = [] if s.opaque else [IPOPT]
+        solvers += available(SOLVERS[:2]) if s.is_dcp else []
+    examination = Examination(s, point, np.random.default_rng([seed, drop, 1]))
+    rows = [replace(row, drop=drop, seed=seed) for row in examination.rows(file.name, solvers)]
+    better = examination.better and s.named(examination.better.point)
+    residuals, worst = examination.closed.residuals, None
+    if residuals.size:
+        worst = float(residuals.max()), s.row_name(int(residuals.argmax()))
+    example = Counterexample(seed, drop, data, s.named(point), better)
+    binding = list(examination.binding())
+    return _Trial(rows, example, len(point), examination.convexity, worst, binding)
+
+
+def _report(name: str, trials: list[_Trial]) -> ProblemReport:
+    rows = tuple(row for trial in trials for row in trial.rows)
+    verification = Verification(rows)
+    failures = [trial for trial in trials if trial.fault]
+    smallest = min(failures, key=lambda trial: trial.entries, default=None)
+    scope: Scope | None = None
+    if smallest is None:
+        message, scope = _agreement(name, verification, trials)
+    elif len(trials) == 1:
+        message = f"{name} is wrong on this instance: it {smallest.fault}"
+    else:
+        message = (
+            f"{name} is wrong on {len(failures)} of {counted(len(trials), 'instance')}. On the "
+            f"smallest, number {smallest.example.drop}, it {smallest.fault}"
+        )
+    worst = max((trial.worst for trial in trials if trial.worst), default=(math.nan, None))
+    never_bound, always_bound = ((), ()) if failures else _untested_branches(trials)
+    return ProblemReport(
+        rows=rows,
+        message=message,
+        scope=scope,
+        worst_constraint=worst[1],
+        worst_residual=worst[0],
+        kkt_residual=float(np.fmax.reduce([row.kkt_residual for row in rows])),
+        never_bound=never_bound,
+        always_bound=always_bound,
+        counterexample=smallest.example if smallest else None,
+    )
+
+
+def _agreement(
+    name: str, verification: Verification, trials: list[_Trial]
+) -> tuple[str, Scope | None]:
+    """The message and the scope, when no instance disagrees."""
+    outcomes = verification.outcomes
+    agreeing = list(outcomes.values()).count("agree")
+    message = f"{name} agrees on {agreeing} of {counted(len(trials), 'instance')}"
+    for row in verification.rows:
+        if outcomes[row.drop, row.check] == "no answer":
+            where = f"number {row.drop} ({row.solver})"
+            return f"{message}. There is no answer on {where}: {row.message}", None
+    proofs = sorted({trial.convexity for trial in trials if trial.convexity})
+    if not proofs[0].proven:
+        doubt = f"It is only the best of {STARTS} starts on each, not proven global"
+        return f"{message}. {doubt}: {proofs[0].reason}", "local"
+    rules = " and ".join(proof.reason for proof in proofs)
+    return f"{message}. The optimum is global: {rules} prove the problem convex", "global"
+
+
+def _untested_branches(trials: list[_Trial]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The inequalities that never bound, and those that always did."""
     bound: Counter[str] = Counter()
     entries: Counter[str] = Counter()
-    proofs = set()
-    for its_seed, drop, data in drawn if instance is None else [read_instance(instance, file)]:
-        s = file.statement(data)
-        point, closed, better = file.answer(data, s), None, None
-        if isinstance(point, str):
-            row = weigh(file.name, "", TOLERANCE, Score(fault=point), not_run("none"))
-            own = [ProblemRow(**asdict(row))]
-        else:
-            trial = Examination(s, point, np.random.default_rng([its_seed, drop, 1]))
-            usual = [IPOPT] * (not s.opaque) + (available(SOLVERS[:2]) if s.is_dcp else [])
-            own = trial.rows(file.name, given or usual)
-            closed, better = s.named(point), trial.better and s.named(trial.better.point)
-            proofs.add(trial.convexity)
-            if (each := trial.closed.residuals).size:
-                residuals.append((float(each.max()), s.row_name(int(each.argmax()))))
-            for label, binding, count in trial.binding():
-                bound[label] += binding
-                entries[label] += count
-        rows += [replace(row, drop=drop, seed=its_seed) for row in own]
-        if wrong := [row for row in own if row.verdict == "disagree"]:
-            fault = min(wrong, key=lambda row: row.difference).message
-            example = Counterexample(its_seed, drop, data, closed, better)
-            failures.append((len(s.lower), fault, example))
-
-    verification, scope, smallest = Verification(tuple(rows)), None, None
-    outcomes = verification.outcomes
-    counts, total = (
-        Counter(outcomes.values()),
-        f"{len(outcomes)} instance{'s' * (len(outcomes) > 1)}",
-    )
-    message = f"{file.name} agrees on {counts['agree']} of {total}"
-    if failures:
-        _, fault, smallest = min(failures, key=lambda failure: failure[0])
-        where = f"{len(failures)} of {total}. On the smallest, number {smallest.drop},"
-        message = (
-            f"{file.name} is wrong on {where if len(outcomes) > 1 else 'this instance:'} it {fault}"
-        )
-    elif not verification.passed:
-        row = next(row for row in rows if outcomes[row.drop, row.check] == "no answer")
-        message += f". There is no answer on number {row.drop} ({row.solver}): {row.message}"
-    elif doubts := sorted(proof.reason for proof in proofs if not proof.proven):
-        scope = "local"
-        message += (
-            f". It is only the best of {STARTS} starts on each, not proven global: {doubts[0]}"
-        )
-    else:
-        scope = "global"
-        rules = " and ".join(sorted(proof.reason for proof in proofs))
-        message += f". The optimum is global: {rules} prove the problem convex"
-    residual, constraint = max(residuals, default=(math.nan, None))
-    return ProblemReport(
-        verification.rows,
-        message,
-        scope,  # type: ignore[arg-type]
-        constraint,
-        residual,
-        float(np.fmax.reduce([row.kkt_residual for row in rows])),
-        tuple(label for label in entries if not bound[label] and not failures),
-        tuple(label for label in entries if bound[label] == entries[label] and not failures),
-        smallest,
-    )
+    for trial in trials:
+        for label, binding, count in trial.binding:
+            bound[label] += binding
+            entries[label] += count
+    never = tuple(label for label in entries if bound[label] == 0)
+    return never, tuple(label for label in entries if bound[label] == entries[label])
 
 
 def _solver_name(text: str) -> str:

@@ -199,7 +199,8 @@ def _tau_for(rows: Floats, k: int, l: float, energy: float) -> float:
     """The least time in which device k computes on this much energy."""
     c, kappa = l * rows[k, CYCLES], rows[k, KAPPA]
     if energy > kappa * c * square(rows[k, F_MIN]):
-        return c * math.sqrt(kappa * c / energy)
+        tau: float = c * math.sqrt(kappa * c / energy)
+        return tau
     return math.inf
 
 

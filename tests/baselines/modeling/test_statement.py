@@ -30,14 +30,14 @@ def test_the_tape_and_the_program_compute_what_cvxpy_does(text):
     total = cp.sum(cp.multiply(rng.uniform(1, 2, expression.shape), expression))
     s = Statement(cp.Problem(cp.Minimize(total), [total == 1]))
     point = rng.uniform(0.1, 0.9, len(s.lower))
-    value, values = s.read(point, point).value, s.tape.values(point)
+    value, values = s.evaluate(point, point).value, s.tape.values(point)
     assert s.objective.at(values) == pytest.approx(value, rel=1e-12)
-    assert (s.spans[0] <= values).all()
-    assert (values <= s.spans[1]).all()
-    program = Program(s, np.zeros(len(point), bool), "precise")
-    frame = program.frame(point, point)
-    rows = program.compiled.tangent(frame.start, frame.parameters, 0)[0].full().ravel()
-    assert rows[0] * frame.parameters[-len(rows)] == pytest.approx(value - 1, rel=1e-10)
+    assert (s.ranges[0] <= values).all()
+    assert (values <= s.ranges[1]).all()
+    program = Program(s, np.zeros(len(point), bool))
+    scaling = program.scaling(point, point)
+    rows = program.functions.tangent(scaling.start, scaling.parameters, 0)[0].full().ravel()
+    assert rows[0] * scaling.parameters[-len(rows)] == pytest.approx(value - 1, rel=1e-10)
 
 
 @pytest.mark.parametrize(

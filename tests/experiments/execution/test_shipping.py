@@ -175,6 +175,7 @@ def test_a_package_from_windows_is_a_package_on_any_worker():
         assert importlib.import_module("far").X == 7
 
 
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="before 3.12 such code cannot be hashed")
 def test_a_constant_slice_travels():
     """From Python 3.14 on, the compiler stores `x[:2]` with such a constant."""
 

@@ -14,7 +14,7 @@ from fl_alloc.experiments.cli import main
 from fl_alloc.experiments.verification import assert_problem, check_problem
 
 FOLDER = Path(__file__).parent / "problems"
-WATER = FOLDER.parents[3] / "docs" / "examples" / "water_filling.py"
+WATER = FOLDER.parents[4] / "docs" / "examples" / "water_filling.py"
 PROBLEMS = {}
 for path in [*sorted(FOLDER.glob("*.py")), WATER]:
     names = runpy.run_path(str(path))
@@ -167,7 +167,7 @@ def test_flags_that_would_be_dropped_are_refused(flags):
 
 
 def test_the_starting_problem_agrees():
-    assert_problem(FOLDER.parents[3] / "experiments" / "starters" / "my_problem.py", drops=3)
+    assert_problem(FOLDER.parents[4] / "experiments" / "starters" / "my_problem.py", drops=3)
 
 
 def test_a_missing_solver_is_called_missing():

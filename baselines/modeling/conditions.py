@@ -1,0 +1,76 @@
+"""A CVXPY problem's variables and constraints, checked, and each constraint as two sides."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+
+from fl_alloc.errors import InputError
+
+_REFUSED = ("integer", "boolean", "complex", "imag", "hermitian", "diag", "sparsity")
+
+
+class Condition(NamedTuple):
+    """`left` <= `right`, or their equality. It is `stated` unless an attribute gave it."""
+
+    label: str
+    left: Any
+    right: Any
+    equality: bool = False
+    stated: bool = True
+    # A matrix inequality, which the two sides only measure.
+    cone: Any = None
+
+
+def checked_variables(problem: Any) -> list[Any]:
+    variables: list[Any] = problem.variables()
+    if not variables:
+        raise InputError("the problem has no variable")
+    for x in variables:
+        if x.name() == f"{cp.settings.VAR_PREFIX}{x.id}":
+            raise InputError(
+                f'a variable of shape {x.shape} has no name; write cp.Variable(..., name="x")'
+            )
+        for attribute in _REFUSED:
+            if x.attributes.get(attribute) not in (False, None):
+                raise InputError(
+                    f"the variable {x.name()} is {attribute}, and only real, continuous, dense "
+                    "variables are handled; relax it, or make it part of the data"
+                )
+    name, count = Counter(x.name() for x in variables).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} variables are named {name}; give each a name of its own")
+    return variables
+
+
+def conditions_of(problem: Any, variables: list[Any], labels: Sequence[str]) -> Iterator[Condition]:
+    for k, constraint in enumerate(problem.constraints):
+        label = labels[k] if labels else getattr(constraint, "label", None)
+        yield _condition(label or numbered(k, constraint), constraint)
+    for x in variables:
+        if x.attributes["symmetric"] or x.attributes["PSD"] or x.attributes["NSD"]:
+            yield Condition(f"the symmetry of {x.name()}", x, x.T, True, stated=False)
+        for constraint in x.domain:
+            condition = _condition(f"the declared range of {x.name()}", constraint)
+            yield condition._replace(stated=False)
+
+
+def numbered(k: int, constraint: Any) -> str:
+    names = [x.name() for x in constraint.variables()]
+    return f"constraint {k + 1} (on {', '.join(names[:6]) or 'constants'})"
+
+
+def _condition(label: str, constraint: Any) -> Condition:
+    kind, zero = type(constraint).__name__, cp.Constant(0.0)
+    first, *others = constraint.args
+    if kind in ("Inequality", "Equality", "NonPos", "Zero"):
+        return Condition(label, first, others[0] if others else zero, kind in ("Equality", "Zero"))
+    if kind == "NonNeg":
+        return Condition(label, zero, first)
+    if kind == "SOC":
+        axis = constraint.axis if others[0].ndim > 1 else None
+        return Condition(label, cp.norm(others[0], 2, axis=axis), first)
+    if kind == "PSD":
+        return Condition(label, cp.lambda_max(-(first + first.T) / 2), zero, cone=first)
+    raise InputError(f"{label} is of the kind {kind}, which is not handled; state it with atoms")
