@@ -158,7 +158,7 @@ class Allocation:
 def adopt(details: dict[str, Any]) -> Allocation:
     """An allocation with these attributes, without the constructor's copy and checks.
 
-    Only the certified solver uses it, where they would add about a tenth to a solve of 50 devices.
+    Only the certified solver uses it, where they would add about a sixth to a solve of 50 devices.
     """
     allocation = object.__new__(Allocation)
     object.__setattr__(allocation, "__dict__", details)

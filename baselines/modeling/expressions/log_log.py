@@ -34,7 +34,7 @@ class Coordinate(NamedTuple):
 
 
 # In each, one of the three is the coordinate itself, and the other two are concave or convex
-# functions of it. docs/convexity.md has the derivatives.
+# functions of it. docs/modeling-layer.md has the formulas.
 ACCURACY_COORDINATES = (
     Coordinate(of_x=CONCAVE, of_one_less_x=AFFINE, of_log_x=CONVEX),  # ln(1/(1 - x))
     Coordinate(of_x=AFFINE, of_one_less_x=CONCAVE, of_log_x=CONCAVE),  # ln x

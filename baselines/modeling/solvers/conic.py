@@ -91,8 +91,8 @@ class _Rescaling:
             at = self.statement.translate(e.args[0]).at(self.values).reshape(e.shape, order="F")
             return cp.multiply(np.exp(at), cp.exp(a - at))
         if "quad_over_lin" in names:
-            above, below = size.max(), self._size(e.args[1]).max()
-            return above**2 / below * e.copy([a / above, arguments[1] / below])
+            top, bottom = size.max(), self._size(e.args[1]).max()
+            return top**2 / bottom * e.copy([a / top, arguments[1] / bottom])
         if "huber" in names:
             return size.max() ** 2 * cp.huber(a / size.max(), e.M.value / size.max())
         if "log_det" in names:

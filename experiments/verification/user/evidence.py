@@ -147,7 +147,7 @@ class Examination:
             return False
         # A small gain counts where the closed form is also off at first order.
         off = self.kkt > FIRST_ORDER or (math.isnan(self.kkt) and gain > 1e-10)
-        return gain > TOLERANCE or (off and self._offsets(found).max() > FIRST_ORDER)
+        return gain > TOLERANCE or (off and float(self._offsets(found).max()) > FIRST_ORDER)
 
     def _offsets(self, found: Evaluation) -> Floats:
         size = np.maximum(self.scale, np.abs(found.point))

@@ -82,7 +82,7 @@ def remember(row: Floats, move: NewtonStep) -> None:
 
 @lane
 def _demand_at_budget(row: Floats, this_round: Round, mu: float, d: Demand, step: float) -> Demand:
-    """The demand after the price's last step, at the price mu: equations (19) and (20)."""
+    """The demand after the price's last step, at the price mu: equations (18) and (19)."""
     price, P = row[PRICE], row[BUDGET]
     weight, energy_mu = mu / price, -price * d.band_mu
     band, alpha = d.band + d.band_mu * step, d.alpha + d.alpha_mu * step
