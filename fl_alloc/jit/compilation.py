@@ -68,7 +68,7 @@ class Kernel:
             return self._plain_if_possible(*arguments)
         if self._stored or cost_s > allowance_s:
             return self.run_compiled(*arguments)
-        with machine_code.turn_to_compile(self.plain, wait=False) as is_our_turn:
+        with _LOCK, machine_code.turn_to_compile(self.plain, wait=False) as is_our_turn:
             if is_our_turn:
                 return self.run_compiled(*arguments)
         # Another process is compiling this kernel. Going on, this one can compile the next.

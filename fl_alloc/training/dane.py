@@ -188,7 +188,8 @@ def train(
     counts = np.array(steps)
     # A round's first step rests on the full gradient that the device has to send anyway.
     batched = np.clip(counts - 1, 0, noisy_steps - 1)
-    passes = counts - batched + batched * np.minimum(batch / federation.samples, 1)
+    batch_share: Floats = np.minimum(batch / federation.samples, 1.0)
+    passes = np.asarray(counts - batched + batched * batch_share, dtype=float)
     notes = method.caveats(federation)
     if batch < federation.samples.max() and counts.max() > noisy_steps:
         notes += (f"mini-batches missed eta, so steps after the first {noisy_steps} used all rows",)
