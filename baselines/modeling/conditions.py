@@ -8,7 +8,7 @@ import cvxpy as cp
 
 from fl_alloc.errors import InputError
 
-_REFUSED = ("integer", "boolean", "complex", "imag", "hermitian", "diag", "sparsity")
+_REFUSED = ("integer", "boolean", "diag", "sparsity")
 
 
 class Condition(NamedTuple):
@@ -35,7 +35,7 @@ def checked_variables(problem: Any) -> list[Any]:
         for attribute in _REFUSED:
             if x.attributes.get(attribute) not in (False, None):
                 raise InputError(
-                    f"the variable {x.name()} is {attribute}, and only real, continuous, dense "
+                    f"the variable {x.name()} is {attribute}, and only continuous, dense "
                     "variables are handled; relax it, or make it part of the data"
                 )
     name, count = Counter(x.name() for x in variables).most_common(1)[0]
@@ -45,15 +45,19 @@ def checked_variables(problem: Any) -> list[Any]:
 
 
 def conditions_of(problem: Any, variables: list[Any], labels: Sequence[str]) -> Iterator[Condition]:
-    for k, constraint in enumerate(problem.constraints):
-        label = labels[k] if labels else getattr(constraint, "label", None)
-        yield _condition(label or numbered(k, constraint), constraint)
+    for label, constraint in zip(labels, problem.constraints, strict=True):
+        condition = _condition(label, constraint)
+        yield condition._replace(stated=not label.startswith("the declared"))
     for x in variables:
         if x.attributes["symmetric"] or x.attributes["PSD"] or x.attributes["NSD"]:
             yield Condition(f"the symmetry of {x.name()}", x, x.T, True, stated=False)
         for constraint in x.domain:
             condition = _condition(f"the declared range of {x.name()}", constraint)
             yield condition._replace(stated=False)
+
+
+def labels_of(problem: Any) -> list[str]:
+    return [getattr(x, "label", None) or numbered(k, x) for k, x in enumerate(problem.constraints)]
 
 
 def numbered(k: int, constraint: Any) -> str:
@@ -71,6 +75,8 @@ def _condition(label: str, constraint: Any) -> Condition:
     if kind == "SOC":
         axis = constraint.axis if others[0].ndim > 1 else None
         return Condition(label, cp.norm(others[0], 2, axis=axis), first)
+    if kind == "ExpCone":  # y e^(x/y) <= z, with its limit at y = 0
+        return Condition(label, first, -cp.rel_entr(*others))
     if kind == "PSD":
         return Condition(label, cp.lambda_max(-(first + first.T) / 2), zero, cone=first)
     raise InputError(f"{label} is of the kind {kind}, which is not handled; state it with atoms")

@@ -5,30 +5,103 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.tape import Tape
-from fl_alloc.baselines.modeling.statement import Statement, quietly
+from fl_alloc.baselines.modeling.statement import TINY, Statement, quietly
 
-# An entry this far below its variable's largest may be a zero with rounding errors.
+# An entry this far below what it is added to may be a zero with rounding errors.
 _ZERO = 1e-9
+# An entry has an offset if every difference that it is in lies below this share of it.
+_OFFSET = 0.1
+# A difference below this share of an entry is a zero with rounding errors, and gives no length.
+_ROUNDING = 1e-11
+# A row with less slack than this share of an entry is active, as far as a solver can tell.
+_SLACK = 1e-9
+# Sensitivities come from a step of this share of each entry's scale.
+STEP = 1e-3
+
+
+def sensitivities(tape: Tape, values: Floats, scale: Floats) -> Floats:
+    """How far each node would move, at its present slope, if each entry moved by its scale."""
+    return tape.changes(values, STEP * scale) / STEP
 
 
 @quietly
-def scale_at(s: Statement, point: Floats) -> Floats:
-    """Each entry's own size. For a zero, the least size at which it matters in some sum."""
-    size = np.abs(point)
-    largest = s.flat({name: x.max(initial=0) for name, x in s.named(size).items()})
-    is_zero = size <= np.where(s.lower > 0, 0, _ZERO * largest)
-    if not is_zero.any():
-        return size
+def scale_at(s: Statement, point: Floats, logarithmic: bool = False) -> Floats:
+    """Usually an entry's own size. But a zero gets the least size at which it matters, and an entry
+    far from the origin gets the size of the differences that it is in.
 
-    values = np.nan_to_num(s.tape.values(np.where(is_zero, 0, point)), posinf=0, neginf=0)
+    If the problem is `logarithmic`, no positive entry is too small to have a size.
+    """
+    size, largest = _sizes(s, point)
+    may_be_zero = (s.lower <= (0 if logarithmic else TINY)) | (size == 0)
+    is_small = may_be_zero & (size <= _ZERO * largest)
+
+    values = np.nan_to_num(s.tape.values(np.where(is_small, 0, point)), posinf=0, neginf=0)
     arguments = [x for step in s.tape.steps for x in step.arguments]
     matters = _matters_from(s.tape, [s.rows, *arguments], values)
     # A small entry is no zero if it matters somewhere, or if a zero there would be a pole.
+    is_zero = is_small | (may_be_zero & (matters < np.inf) & ~_alone_in_a_step(s.tape))
     is_zero &= size <= _ZERO * np.minimum(matters, _matters_from(s.tape, [s.objective], values))
-    is_zero &= (size == 0) | ~_has_pole(s.tape)
+    is_zero &= (size == 0) | ~_alone_in_a_step(s.tape, with_pole=True)
 
     usual = np.where(largest > 0, largest, size.max() or 1.0)
+    length = _length_from_differences(s, point)
+    size = np.where(length < _OFFSET * size, length, size)
     return np.where(is_zero, np.where(matters < np.inf, matters, usual), size)
+
+
+def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:
+    """The tiny entries that could be 0, if they were not divided by."""
+    size, largest = _sizes(s, point)
+    is_tiny = (size > 0) & (size <= _ZERO * largest) & (s.lower <= TINY)
+    found: Mask = is_tiny & _alone_in_a_step(s.tape, with_pole=True)
+    return found
+
+
+def _sizes(s: Statement, point: Floats) -> tuple[Floats, Floats]:
+    """For each entry: its modulus, and the largest one in its variable."""
+    # Both parts of a complex entry get the modulus.
+    moduli = {name: np.abs(x) * (1 + 1j) for name, x in s.values_at(point).items()}
+    return s.point_of(moduli), s.point_of({name: x.max(initial=0) for name, x in moduli.items()})
+
+
+def has_offset(point: Floats, scale: Floats) -> Mask:
+    found: Mask = scale < _OFFSET * np.abs(point)
+    return found
+
+
+def _length_from_differences(s: Statement, point: Floats) -> Floats:
+    """A length for each entry that does not depend on the origin; infinite if there is none.
+
+    It is the largest difference, such as f - 2.4 GHz, that the entry has inside an operation. An
+    entry that is in no operation has the slack of its rows. No length exceeds that of the bounds.
+    """
+    values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
+    arguments = Linear.stacked([x for step in s.tape.steps for x in step.arguments])
+    is_in_step = np.isin(np.arange(s.tape.size), arguments.nodes)
+
+    # One row alone proves no offset: a formula may just leave it a little slack.
+    rows = s.rows.where(~s.equal[s.rows.rows])
+    limited = np.bincount(rows.nodes[~rows.alone], minlength=s.tape.size) > 1
+    by_rows = _largest_difference(rows.where((rows.at(values) < 0)[rows.rows]), values)
+    by_rows[~limited | (by_rows < _SLACK * np.abs(values))] = 0
+    by_objective = _largest_difference(s.translate(s.problem.objective.expr), values)
+
+    length = np.where(
+        is_in_step, _largest_difference(arguments, values), np.maximum(by_rows, by_objective)
+    )
+    lengths = np.array([length[s.tape.entries], s.upper - s.lower])
+    least: Floats = np.where(lengths > _ROUNDING * np.abs(point), lengths, np.inf).min(axis=0)
+    return least
+
+
+def _largest_difference(sums: Linear, values: Floats) -> Floats:
+    """For each node, the largest of the sums in which other terms offset it, in its own units."""
+    terms, totals = sums.weights * values[sums.nodes], sums.at(values)
+    is_difference = (sums.count(terms > 0) > 0) & (sums.count(terms < 0) > 0) & np.isfinite(totals)
+    lengths = np.where(is_difference[sums.rows], np.abs(totals[sums.rows] / sums.weights), 0)
+    largest = np.zeros(len(values))
+    np.maximum.at(largest, sums.nodes, lengths)
+    return largest
 
 
 def _matters_from(tape: Tape, parts: list[Linear], values: Floats) -> Floats:
@@ -39,10 +112,12 @@ def _matters_from(tape: Tape, parts: list[Linear], values: Floats) -> Floats:
     return least[tape.entries]
 
 
-def _has_pole(tape: Tape) -> Mask:
-    """The entries at whose zero some operation is infinite."""
+def _alone_in_a_step(tape: Tape, with_pole: bool = False) -> Mask:
+    """The entries that are a whole argument of an operation; or of one that is infinite at 0."""
     found = np.zeros(tape.size, bool)
     for operation, arguments, _ in tape.steps:
-        if operation.has_pole():
-            found[arguments[-1].nodes[arguments[-1].alone]] = True
+        if with_pole and not operation.has_pole():
+            continue
+        for x in arguments[-1:] if with_pole else arguments:
+            found[x.nodes[x.alone]] = True
     return found[tape.entries]

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
+from fl_alloc.baselines.modeling.evaluation import Evaluation, evaluate
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
-from fl_alloc.baselines.modeling.statement import Evaluation, quietly
+from fl_alloc.baselines.modeling.statement import quietly
 from fl_alloc.errors import UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS
@@ -140,7 +141,7 @@ def score_model(
         return ModelResult(scenario, name, objective, "failed", message=fault)
     s = form.statement
     point = s.flat(values) if "round_time_s" in given else form.with_least_round(values)
-    return result_of(form, s.evaluate(point, point), name)
+    return result_of(form, evaluate(s, point, point), name)
 
 
 def _misfit(form: Formulation, allocation: Allocation, given: dict[str, Any]) -> str:

@@ -10,13 +10,14 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
 from fl_alloc.baselines.modeling.convexity import convexity
+from fl_alloc.baselines.modeling.evaluation import checked, evaluate
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
 from fl_alloc.baselines.modeling.solvers.ipopt import solve_smooth
+from fl_alloc.baselines.modeling.solvers.search import Checked, is_feasible
 from fl_alloc.baselines.modeling.solvers.smooth import Program
 from fl_alloc.baselines.modeling.starts import starts
-from fl_alloc.baselines.modeling.statement import Evaluation
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
 from fl_alloc.model.objectives import TIME, checked_objective
@@ -26,6 +27,7 @@ from fl_alloc.user_code import load_function
 
 # A variable that ends this many times above or below its start has nothing to hold it.
 _ADRIFT = 1e20
+_NOT_FOUND = "no feasible point was found, though none is ruled out"
 
 
 def load_model(spec: "str | type[Model]") -> type[Model]:
@@ -69,7 +71,7 @@ def solve_model(
     -------
     ModelResult
         `optimal` only if the problem is proven convex and the gap is within 1e-6; otherwise
-        `feasible`, `infeasible` or `failed`, with the reason in `message`.
+        `feasible`. `infeasible` is proven too; without a proof it is `failed`. `message` says why.
 
     Examples
     --------
@@ -85,29 +87,19 @@ def solve_model(
             raise UnsupportedError(
                 f"{scheme} does not cover a model of your own; {', '.join(RESTRICTIONS)} do"
             )
-        search = _Search(Formulation(model, scenario, goal, RESTRICTIONS[scheme]), scheme)
+        search = _ModelSearch(Formulation(model, scenario, goal, RESTRICTIONS[scheme]), scheme)
     except UnsupportedError as error:
         return ModelResult(scenario, scheme, objective, "unsupported", message=str(error))
     return search.result()
 
 
-# A run of Ipopt, with its point evaluated.
-_End = Answer[Evaluation]
+class _ModelSearch:
+    """A model has starts of its own, and its least time tells whether a deadline can be met."""
 
-
-def _is_feasible(end: _End) -> bool:
-    return end.residual <= FEASIBILITY_TOLERANCE
-
-
-def _is_stationary(end: _End) -> bool:
-    return _is_feasible(end) and end.gap <= CERTIFIED_GAP * abs(end.value)
-
-
-class _Search:
     def __init__(self, form: Formulation, scheme: str) -> None:
         self.form, self.scheme, self.statement = form, scheme, form.statement
-        self.convexity = convexity(self.statement)
-        self.ends: list[_End] = []
+        self.proof = convexity(self.statement, try_dcp=False)
+        self.runs: list[Checked] = []
 
     def result(self) -> ModelResult:
         s = self.statement
@@ -117,88 +109,97 @@ class _Search:
         first = next(points)
         if not s.impossible.any():
             self._descend(first, "quick")
-        if not any(_is_feasible(end) for end in self.ends):
-            verdict = (
-                self._from_fastest()
-                if self.form.goal.has_deadline
-                else self._from_least_violation()
-            )
-            if verdict:
+        if not any(map(is_feasible, self.runs)):
+            find_start = self._from_fastest if self.form.goal.has_deadline else self._from_phase_one
+            if verdict := find_start():
                 return verdict
         while not self._is_settled() and (start := next(points, None)) is not None:
-            self._descend(
-                start, "quick" if any(_is_stationary(end) for end in self.ends) else "precise"
-            )
-        end = self._winner()
-        adrift = np.abs(np.log(end.require().point / first)) > math.log(_ADRIFT)
-        if adrift.any() and not _is_stationary(end):
+            self._descend(start, "quick" if any(map(self._is_stationary, self.runs)) else "precise")
+        best = self._best()
+        adrift = np.abs(np.log(best.require().point / first)) > math.log(_ADRIFT)
+        if adrift.any() and not self._is_stationary(best):
             name = s.entry_name(int(adrift.argmax()))
-            message = f"the model appears to be unbounded: nothing holds {name}; give it a limit"
-            return self._without_point("failed", message, None)
-        return self._result_at(end)
+            return self._failed(
+                f"the model appears to be unbounded: nothing holds {name}; give it a limit"
+            )
+        return self._result_at(best)
+
+    def _bound(self, run: Checked) -> float:
+        """What the gap leaves of the user's own objective."""
+        with np.errstate(all="ignore"):
+            return self.statement.core.value_at(run.require().merit - run.gap)
+
+    def _is_stationary(self, run: Checked) -> bool:
+        """The gap must be small for the core, whose convexity gives it, and for the objective."""
+        found = run.require()
+        if not is_feasible(run) or found.flat or not run.gap <= CERTIFIED_GAP * found.unit:
+            return False
+        return found.value - self._bound(run) <= CERTIFIED_GAP * abs(found.value)
 
     def _is_settled(self) -> bool:
         """Without convexity, two starts must reach the best value."""
-        values = [end.value for end in self.ends if _is_stationary(end)]
-        best = min((end.value for end in self.ends if _is_feasible(end)), default=math.nan)
-        reached = [value for value in values if value - best <= CERTIFIED_GAP * abs(best)]
-        return len(reached) >= (1 if self.convexity.proven else 2)
+        feasible = [run.require() for run in self.runs if is_feasible(run)]
+        if not feasible:
+            return False
+        best = min(feasible, key=lambda found: found.merit)
+        stationary = (run.require() for run in self.runs if self._is_stationary(run))
+        reached = [found for found in stationary if found.gain_of(best) <= CERTIFIED_GAP]
+        return len(reached) >= (1 if self.proof.proven else 2)
 
     def _descend(self, start: Floats, quality: str) -> None:
-        self.ends.append(self._run(start, quality))
+        program = Program(self.statement, self.statement.positive, start=start)
+        self.runs.append(
+            self._checked(solve_smooth(program, start, start, quality, self.proof.rules))
+        )
 
-    def _run(self, start: Floats, quality: str, phase_one: bool = False) -> _End:
-        s = self.statement
-        program = Program(s, s.positive, phase_one=phase_one, start=start)
-        return self._evaluated(solve_smooth(program, start, start, quality))
-
-    def _evaluated(self, run: Answer[Floats]) -> _End:
-        return self.statement.checked(run, run.require())
+    def _checked(self, run: Answer[Floats]) -> Checked:
+        return checked(self.statement, run, run.require())
 
     def _from_fastest(self) -> ModelResult | None:
-        """The least time says whether the deadline can be met, and gives a start if it can."""
-        form = self.form
-        quickest = _Search(
-            Formulation(type(form.model), form.scenario, TIME, form.rule), self.scheme
-        )
+        """The least time gives a start if it is within the deadline, and may prove that none is."""
+        form, deadline_s = self.form, self.form.scenario.deadline_s
+        timed = Formulation(type(form.model), form.scenario, TIME, form.rule)
+        quickest = _ModelSearch(timed, self.scheme)
         fastest = quickest.result()
         if fastest.value is None:
             return self._without_point(fastest.status, fastest.message, fastest.min_deadline_s)
-        end = quickest._winner()
-        if fastest.value > form.scenario.deadline_s * (1 + FEASIBILITY_TOLERANCE):
-            if not _is_stationary(end):
-                message = f"Ipopt found no point that meets the deadline ({end.status})"
-                return self._without_point("failed", message, None)
-            doubt = "" if fastest.status == "optimal" else f" ({fastest.message})"
-            message = f"{InfeasibleError(fastest.value)}{doubt}"
-            return self._without_point("infeasible", message, fastest.value)
-        point = self.statement.flat(quickest.statement.named(end.require().point))
-        self.ends.append(self._evaluated(replace(end.map(lambda _: point), gap=math.inf)))
+        if fastest.value > deadline_s * (1 + FEASIBILITY_TOLERANCE):
+            if (fastest.lower_bound_s or 0) > deadline_s:
+                message = str(InfeasibleError(fastest.value))
+                return self._without_point("infeasible", message, fastest.value)
+            why = fastest.message or "that is too near the deadline for a proof"
+            return self._failed(
+                f"{_NOT_FOUND}: the least time found is {fastest.value:.6g} s ({why})"
+            )
+        best = quickest._best()
+        point = self.statement.flat(quickest.statement.named(best.require().point))
+        self.runs.append(self._checked(replace(best.map(lambda _: point), gap=math.inf)))
         self._descend(point, "precise")
         return None
 
-    def _from_least_violation(self) -> ModelResult | None:
-        tries = []
+    def _from_phase_one(self) -> ModelResult | None:
+        s, tries = self.statement, []
+        proof = convexity(s, constraints_only=True, try_dcp=False)
         for start in starts(self.form):
-            tries.append(end := self._run(start, "precise", phase_one=True))
-            if _is_feasible(end):
-                self.ends.append(end)
-                self._descend(end.require().point, "precise")
+            program = Program(s, s.positive, phase_one=True, start=start)
+            run = self._checked(solve_smooth(program, start, start, "precise", proof.rules))
+            if is_feasible(run):
+                self.runs.append(run)
+                self._descend(run.require().point, "precise")
                 return None
-            if end.converged and self.convexity.proven:
-                break
-        nearest = min(tries, key=lambda end: end.residual)
+            if proof.proven and run.claimed > FEASIBILITY_TOLERANCE:
+                return self._never(f"the nearest point {violation(self.form, run.require())[1]}")
+            tries.append(run)
+        nearest = min(tries, key=lambda run: run.residual)
         breach = violation(self.form, nearest.require())[1]
-        if not any(end.converged or "Infeasible" in end.status for end in tries):
-            message = f"Ipopt found no feasible point ({nearest.status}); its best {breach}"
-            return self._without_point("failed", message, None)
-        doubt = (
-            "" if self.convexity.proven else f" of {len(tries)} starts, with convexity not proven,"
-        )
-        return self._never(f"the nearest point{doubt} {breach}")
+        why = f"Ipopt ended with {nearest.status}" if proof.proven else proof.reason
+        return self._failed(f"{_NOT_FOUND} ({why}); the best of {len(tries)} starts {breach}")
 
     def _never(self, why: str) -> ModelResult:
         return self._without_point("infeasible", f"no deadline is long enough: {why}", math.inf)
+
+    def _failed(self, message: str) -> ModelResult:
+        return self._without_point("failed", message, None)
 
     def _without_point(self, status: Status, message: str, least_s: float | None) -> ModelResult:
         form = self.form
@@ -206,30 +207,32 @@ class _Search:
         result.min_deadline_s = least_s
         return result
 
-    def _winner(self) -> _End:
-        def merit(end: _End) -> float:
-            return end.value - (CERTIFIED_GAP / 10 * abs(end.value) if _is_stationary(end) else 0.0)
+    def _best(self) -> Checked:
+        """A stationary point wins over one that is better only by a hair."""
 
-        return min((end for end in self.ends if _is_feasible(end)), key=merit)
+        def merit(run: Checked) -> float:
+            found = run.require()
+            bonus = CERTIFIED_GAP / 10 * found.unit if self._is_stationary(run) else 0.0
+            return found.merit - bonus
 
-    def _result_at(self, end: _End) -> ModelResult:
-        form, s = self.form, self.statement
+        return min(filter(is_feasible, self.runs), key=merit)
+
+    def _result_at(self, run: Checked) -> ModelResult:
+        form, s, found = self.form, self.statement, run.require()
         # A round that is longer than it need be, at no cost, is cut to its last upload.
-        point = form.with_least_round(s.named(end.require().point))
-        tight = s.evaluate(point, point)
-        better = tight.worst <= FEASIBILITY_TOLERANCE and tight.value <= end.value
-        result = result_of(form, tight if better else end.require(), self.scheme)
-        if not self.convexity.proven:
+        point = form.with_least_round(s.named(found.point))
+        tight = evaluate(s, point, point)
+        if tight.worst <= FEASIBILITY_TOLERANCE and tight.merit <= found.merit:
+            found = tight
+        result = result_of(form, found, self.scheme)
+        if not self.proof.proven:
             result.message = (
-                f"the best of {len(self.ends)} starts, not proven optimal: {self.convexity.reason}"
+                f"the best of {len(self.runs)} starts, not proven optimal: {self.proof.reason}"
             )
-        elif _is_stationary(end):
-            result.status, result._bound = (
-                "optimal",
-                min(end.value - end.gap, result.value or 0),
-            )
+        elif self._is_stationary(run):
+            result.status, result._bound = "optimal", min(self._bound(run), found.value)
         else:
-            result.message = f"not certified: Ipopt ended with {end.status}, and the gap is open"
+            result.message = f"not certified: Ipopt ended with {run.status}, and the gap is open"
         result._fastest = partial(
             solve_model, type(form.model), form.scenario, self.scheme, TIME.name
         )

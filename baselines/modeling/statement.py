@@ -1,44 +1,25 @@
-"""A CVXPY problem, checked and recorded: its rows, its bounds, and the evaluation of any point."""
+"""A CVXPY problem, checked and recorded: its variables, its rows and its bounds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.modeling.conditions import checked_variables, conditions_of
+from fl_alloc.baselines.modeling.complex_parts import as_real, is_complex, part_names
+from fl_alloc.baselines.modeling.conditions import checked_variables, conditions_of, labels_of
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.operations import ConicAtom
-from fl_alloc.baselines.modeling.expressions.translation import Translation, dense
+from fl_alloc.baselines.modeling.expressions.translation import Translation
+from fl_alloc.baselines.modeling.objective import core_of
 from fl_alloc.errors import InputError
 
 # Stands for "above zero" in a bound.
 TINY = 1e-100
-# Where terms vanish or cancel, a residual is relative to this share of their usual size.
-_FLOOR = 1e-3
 
 # Points outside a domain are tried as a matter of course, and NaN then says so.
 quietly = np.errstate(all="ignore")
-
-
-class Evaluation(NamedTuple):
-    """A point on the problem's own expressions.
-
-    `value` is the objective, and `unit` the size of its terms. `residuals` has an entry for each
-    row, relative to the size of its terms, and positive where the row is broken.
-    """
-
-    point: Floats
-    value: float
-    unit: float
-    residuals: Floats
-
-    @property
-    def worst(self) -> float:
-        return float(self.residuals.max(initial=0.0)) if np.isfinite(self.value) else np.inf
 
 
 class Statement:
@@ -46,11 +27,13 @@ class Statement:
 
     Attributes
     ----------
-    sense
-        -1 if the user maximises, so that `objective` is minus theirs; else 1.
-    owner, labels
+    declared, variables
+        The user's variables, and the real ones that a point holds. A complex one has two parts.
+    sense, core
+        -1 if the user maximises, else 1; and the part of their objective that `objective` is.
+    owner, labels, is_domain
         For each row, its constraint; and each constraint's name. First come the `conditions`, and
-        then the domains of the atoms.
+        then the rows that keep an atom in its domain.
     lower, upper, ranges
         The bounds that single rows put on single entries, and the range of each node within them.
     open_rows, impossible
@@ -61,36 +44,34 @@ class Statement:
 
     @quietly
     def __init__(self, problem: Any, labels: Sequence[str] = ()) -> None:
-        self.problem, self.variables = problem, checked_variables(problem)
+        self.declared, labels = checked_variables(problem), list(labels) or labels_of(problem)
+        if is_complex(problem):
+            problem, labels = as_real(problem, labels)
+        self.problem, self.variables = problem, problem.variables()
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self.is_dcp = bool(problem.is_dcp())
         self.conditions = list(conditions_of(problem, self.variables, labels))
-        self.translate = Translation(self.variables, signed_cubes=not self.is_dcp)
+        self.translate = Translation(self.variables)
         self.tape = self.translate.tape
-        self.objective = self.translate(problem.objective.expr) * self.sense
-        if not np.isfinite(self.objective.weights).all():
+        if not np.isfinite(self.translate(problem.objective.expr).weights).all():
             raise InputError("the objective has a constant that is not finite; check its data")
         self._record_rows()
         self._find_bounds()
         self._settle_rows()
-
+        self.core = core_of(problem.objective.expr, self.sense, self.translate, self.ranges)
+        self.objective = self.translate(self.core.expression) * self.core.sense
         operations = (step.operation for step in self.tape.steps)
         self.opaque = sorted({x.name for x in operations if isinstance(x, ConicAtom)})
-        if self.opaque and not self.is_dcp:
-            raise InputError(
-                f"{', '.join(self.opaque)} is handled only in a problem that follows the DCP "
-                "rules, and this one does not; restate it without that atom or matrix inequality"
-            )
 
     def _record_rows(self) -> None:
-        self._differences = [x.left - x.right for x in self.conditions]
-        parts = [self.translate(x) for x in self._differences]
+        self.differences = [x.left - x.right for x in self.conditions]
+        parts = [self.translate(x) for x in self.differences]
         self.labels = [x.label for x in self.conditions]
         for atom, argument in self.translate.domains:
             parts.append(-argument)
             self.labels.append(f"the domain of {atom}")
         self.rows = Linear.stacked(parts)
         self.owner = np.repeat(np.arange(len(parts)), [x.size for x in parts])
+        self.is_domain: Mask = self.owner >= len(self.conditions)
         equalities = [k for k, x in enumerate(self.conditions) if x.equality]
         self.equal: Mask = np.isin(self.owner, equalities)
 
@@ -129,6 +110,29 @@ class Statement:
             x.name(): parts[k].reshape(x.shape, order="F") for k, x in enumerate(self.variables)
         }
 
+    def point_of(self, values: Mapping[str, Any]) -> Floats:
+        """The point at which the user's own variables have these values."""
+        parts = {name: np.real(value) for name, value in values.items()}
+        for x in self.declared:
+            if x.is_complex():
+                real, imag = part_names(x.name())
+                parts[real], parts[imag] = np.real(values[x.name()]), np.imag(values[x.name()])
+        return self.flat(parts)
+
+    def values_at(self, point: Floats) -> dict[str, Any]:
+        """The inverse of `point_of`."""
+        parts: dict[str, Any] = self.named(point)
+        for x in self.declared:
+            if x.is_complex():
+                real, imag = part_names(x.name())
+                parts[x.name()] = parts[real] + 1j * parts[imag]
+        return {x.name(): parts[x.name()] for x in self.declared}
+
+    def entries_of(self, names: Collection[str]) -> Mask:
+        """Those that belong to these variables of the user's."""
+        chosen = {x.name(): 1 + 1j if x.name() in names else 0 for x in self.declared}
+        return self.point_of(chosen) > 0
+
     def entry_name(self, entry: int) -> str:
         """Such as p[3]."""
         for x in self.variables:
@@ -148,55 +152,14 @@ class Statement:
     def row_name(self, row: int) -> str:
         """Its label, and which entry it is if the constraint has several."""
         owner, entry = self.place(row)
-        if owner >= len(self.conditions) or not self._differences[owner].shape:
+        if owner >= len(self.conditions) or not self.differences[owner].shape:
             return self.label(row)
-        return f"{self.label(row)} at entry {_index(entry, self._differences[owner].shape)}"
-
-    @quietly
-    def sides(self, point: Floats, row: int) -> tuple[float, float]:
-        """The two numbers that a row compares."""
-        owner, entry = self.place(row)
-        if owner >= len(self.conditions):
-            return 0.0, -float(self.rows.at(self.tape.values(point))[row])
-        self.assign(point)
-        condition, shape = self.conditions[owner], self._differences[owner].shape
-        left, right = (
-            np.broadcast_to(dense(x.value), shape).ravel("F")
-            for x in (condition.left, condition.right)
-        )
-        return float(left[entry]), float(right[entry])
+        return f"{self.label(row)} at entry {_index(entry, self.differences[owner].shape)}"
 
     def assign(self, point: Floats) -> None:
         """Unlike setting `value`, this takes a point that breaks a variable's attribute."""
         for x, value in zip(self.variables, self.named(point).values(), strict=True):
             x.save_value(value)
-
-    @quietly
-    def evaluate(self, point: Floats, scale: Floats) -> Evaluation:
-        """CVXPY computes the values. The tape only says what counts as small."""
-        self.assign(point)
-        value = dense(self.problem.objective.expr.value).item()
-        values = self.tape.values(point)
-        excess = self.rows.at(values)  # the tape's figure stays only for the atoms' domains
-        stated = [np.ravel(dense(x.value), order="F") for x in self._differences]
-        excess[self.owner < len(stated)] = np.concatenate([[], *stated])
-
-        sizes, finite = self.tape.sizes(values, scale), np.where(np.isfinite(values), values, 0)
-
-        def unit(x: Linear) -> Floats:
-            larger_side = (x.magnitude(finite) + np.abs(x.at(finite))) / 2
-            return usable(np.maximum(larger_side, _FLOOR * x.magnitude(sizes)))
-
-        residuals = np.where(self.equal, np.abs(excess), excess) / unit(self.rows)
-        residuals[np.isnan(residuals)] = np.inf
-        return Evaluation(point, value, unit(self.objective).item(), residuals)
-
-    def checked(self, run: Answer[Floats], scale: Floats) -> Answer[Evaluation]:
-        """A solver's run, with its point evaluated if it has one."""
-        found = run.map(lambda point: self.evaluate(point, scale))
-        if found.point is None:
-            return found
-        return replace(found, value=found.point.value, residual=found.point.worst)
 
 
 def usable(size: Any) -> Floats:

@@ -31,7 +31,7 @@ _CANDIDATE_HELP = (
 _PROBLEM_HELP = (
     "Test a closed form for your own problem: a file with draw, problem and closed_form."
 )
-_DROPS_HELP = "Check N random drops. A problem or a candidate gets 20 instances."
+_DROPS_HELP = "Check N random drops. By default a problem gets 100 instances, and a candidate 20."
 _SOLVERS_HELP = (
     "CVXPY solvers. Default: ECOS and CLARABEL, with SCS for the subproblems, "
     "and IPOPT for your own problem."
@@ -47,6 +47,12 @@ def verify(
     ] = None,
     instance: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay a problem's saved counterexample.")
+    ] = None,
+    within: Annotated[
+        str | None,
+        typer.Option(
+            metavar="1%", help="Accept a problem's answer if it is this near the optimum."
+        ),
     ] = None,
     drops: Annotated[int | None, typer.Option(metavar="N", min=1, help=_DROPS_HELP)] = None,
     solvers: Annotated[str | None, typer.Option(metavar="A,B", help=_SOLVERS_HELP)] = None,
@@ -82,9 +88,9 @@ def verify(
         if instance is not None and (drops or settings.given):
             raise InputError("--instance replays one instance; leave out --drops and --seed")
         seed, name = settings.value("seed"), closed_form or "closed_form"
-        return _test_problem(problem, name, instance, drops, seed, names, out, format)
-    if closed_form is not None or instance is not None:
-        raise InputError("--closed-form and --instance need --problem FILE.py")
+        return _test_problem(problem, name, instance, within, drops, seed, names, out, format)
+    if closed_form is not None or instance is not None or within is not None:
+        raise InputError("--closed-form, --instance and --within need --problem FILE.py")
     if candidate and (as_printed or checks is not None):
         raise InputError("--candidate names its own check; leave out --as-printed and --checks")
     scenario = noted_scenario(settings)
@@ -120,24 +126,32 @@ def _test_problem(
     file: Path,
     name: str,
     instance: Path | None,
+    within: str | None,
     drops: int | None,
     seed: int,
     solvers: list[str] | None,
     out: Path,
     format: str,
 ) -> None:
-    from fl_alloc.experiments.verification.choices import DROPS
-    from fl_alloc.experiments.verification.user.problems import check_problem
+    from fl_alloc.experiments.verification.user.problems import INSTANCES, check_problem
 
     with prints_to_stderr():
         report = check_problem(
-            file, name, drops=drops or DROPS, seed=seed, solvers=solvers, instance=instance
+            file,
+            name,
+            drops=drops or INSTANCES,
+            seed=seed,
+            solvers=solvers,
+            instance=instance,
+            within=within,
+            progress=True,
         )
     remarks, saved, replay = report.remarks, None, None
     if report.counterexample is not None and instance is None:
         try:
             saved = str(report.save_counterexample(_unused(out, f"counterexample-{name}", ".json")))
             words = ["--problem", str(file), "--closed-form", name, "--instance", saved]
+            words += ["--within", within] if within else []
             replay = _replay(words, solvers)
             remarks.append(f"Replay it: {replay}")
         except InputError as error:
@@ -167,8 +181,11 @@ def _run(settings: Settings, pairs: list[tuple[str, str]], drops: int | None) ->
 def _test_candidates(
     scenario: Scenario, specs: list[str], drops: int | None, solvers: list[str] | None, out: Path
 ) -> tuple[list["Row"], list[str]]:
-    from fl_alloc.experiments.verification.choices import DROPS
-    from fl_alloc.experiments.verification.paper.candidates import check_candidate, find_candidate
+    from fl_alloc.experiments.verification.paper.candidates import (
+        DROPS,
+        check_candidate,
+        find_candidate,
+    )
 
     found = {}
     for spec in specs:

@@ -26,6 +26,6 @@ def problem(bits, bits_per_hz_s, band_hz):
 
 
 def closed_form(bits, bits_per_hz_s, band_hz):
-    """The value of each variable, by its name."""
+    """The variables' values, by name. Or only some of them, the optimal value, or None."""
     weight = np.sqrt(bits / bits_per_hz_s)
     return {"b": band_hz * weight / weight.sum()}

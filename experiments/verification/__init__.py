@@ -8,7 +8,8 @@ from fl_alloc.experiments.verification.assertions import (
 from fl_alloc.experiments.verification.paper.candidates import CandidateReport, check_candidate
 from fl_alloc.experiments.verification.paper.checks import verify
 from fl_alloc.experiments.verification.paper.instances import instance_of
-from fl_alloc.experiments.verification.user.problems import ProblemReport, check_problem
+from fl_alloc.experiments.verification.user.problem_report import ProblemReport
+from fl_alloc.experiments.verification.user.problems import check_problem
 from fl_alloc.experiments.verification.verdicts import Verification
 
 __all__ = [

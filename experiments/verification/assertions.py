@@ -6,11 +6,11 @@ from typing import Any
 
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
-from fl_alloc.experiments.verification.choices import DROPS, Names
-from fl_alloc.experiments.verification.paper.candidates import check_candidate
+from fl_alloc.experiments.verification.choices import Names
+from fl_alloc.experiments.verification.paper.candidates import DROPS, check_candidate
 from fl_alloc.experiments.verification.paper.instances import variations
 from fl_alloc.experiments.verification.user.problem_files import Source
-from fl_alloc.experiments.verification.user.problems import check_problem
+from fl_alloc.experiments.verification.user.problems import INSTANCES, check_problem
 from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.model.scenario import Scenario
 
@@ -54,16 +54,17 @@ def assert_problem(
     problem: Source,
     closed_form: str | Callable[..., Any] = "closed_form",
     *,
-    drops: int = DROPS,
+    drops: int = INSTANCES,
     seed: int = 0,
     solvers: Names = None,
+    within: float | str | None = None,
     save_to: str | PathLike[str] | None = None,
 ) -> None:
     """Fail unless a closed form for your own problem agrees on every instance.
 
     Parameters
     ----------
-    problem, closed_form, drops, seed, solvers
+    problem, closed_form, drops, seed, solvers, within
         As for `check_problem`.
     save_to : path, optional
         A JSON file for the smallest counterexample. It is overwritten.
@@ -74,7 +75,9 @@ def assert_problem(
     >>> assert_problem(files("fl_alloc.experiments") / "starters" / "my_problem.py", drops=2)
     """
     __tracebackhide__ = True
-    report = check_problem(problem, closed_form, drops=drops, seed=seed, solvers=solvers)
+    report = check_problem(
+        problem, closed_form, drops=drops, seed=seed, solvers=solvers, within=within
+    )
     if report.passed:
         return
     if report.counterexample is None:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from fl_alloc.errors import InputError
 
 Names = str | Iterable[str] | None
-# The instances that a closed form is tested on, unless the user says otherwise.
-DROPS = 20
 
 
 def chosen(given: Names, usual: Sequence[str], kind: str, find: Callable[[str], str]) -> list[str]:

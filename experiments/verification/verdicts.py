@@ -68,6 +68,8 @@ def unanswered(status: str) -> str:
     """Why a solver gave no point."""
     if status.startswith("not installed"):
         return "it is not installed"
+    if "cannot solve this problem" in status:
+        return "it does not take this kind of problem"
     return "it was not run" if status.startswith("not run") else "no feasible point"
 
 

@@ -158,6 +158,14 @@ def drops():
 PARTS = {part.__name__: part for part in (python_names, flags, json_fields, drops)}
 
 
+# Defaults that were changed on purpose. Twenty instances gave wrong closed forms the verdict agree.
+CORRECTED = {
+    f"{module}.{name}/arguments/drops/default was 20, and is 100"
+    for module in ("fl_alloc.experiments", "fl_alloc.experiments.verification")
+    for name in ("check_problem", "assert_problem")
+}
+
+
 def losses(then, now, place=()):
     """Whatever `then` has that `now` lacks or has changed, and arguments that became required."""
     if then == "required":
@@ -182,7 +190,7 @@ def test_every_release_is_still_served(part):
     now = PARTS[part]()
     assert SURFACES
     for file in SURFACES:
-        assert list(losses(json.loads(file.read_text())[part], now)) == [], file.name
+        assert set(losses(json.loads(file.read_text())[part], now)) - CORRECTED == set(), file.name
 
 
 def test_a_loss_is_noticed():

@@ -37,6 +37,21 @@ class Curvature:
     def only_where(self, holds: Any) -> "Curvature":
         return self & Curvature(holds, holds)
 
+    def through(self, direction: Any) -> "Curvature":
+        """The DCP rule: what an argument with this curvature lets a function keep of its own.
+
+        `direction` is the function's monotonicity. It keeps its convexity if the argument is
+        affine, or convex where it rises, or concave where it falls.
+        """
+        rises, falls = np.greater(direction, 0), np.less(direction, 0)
+        return Curvature(
+            self.affine | (rises & self.convex) | (falls & self.concave),
+            self.affine | (rises & self.concave) | (falls & self.convex),
+        )
+
+    def times(self, factor: float) -> "Curvature":
+        return self if factor > 0 else self.flipped
+
     def of_groups(self, count: int) -> "Curvature":
         """What each `count` entries in a row have in common."""
         masks = (self.convex, self.concave)

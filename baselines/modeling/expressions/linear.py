@@ -18,6 +18,11 @@ class Interval(NamedTuple):
     high: Floats
 
     @property
+    def is_point(self) -> Mask:
+        found: Mask = self.low == self.high
+        return found
+
+    @property
     def sign(self) -> Floats:
         """1 or -1 throughout the range, and 0 where it holds both signs."""
         return np.where(self.low >= 0, 1.0, np.where(self.high <= 0, -1.0, 0.0))
@@ -76,6 +81,13 @@ class Linear:
         rows = np.repeat(np.arange(len(entries)), counts)
         terms = np.arange(len(rows)) + (first - np.cumsum(counts) + counts)[rows]
         return Linear(len(entries), rows, self.nodes[terms], self.weights[terms])
+
+    def entry(self, row: int) -> dict[int, float]:
+        """The weight of each node in one entry."""
+        first, end = np.searchsorted(self.rows, [row, row + 1])
+        return dict(
+            zip(self.nodes[first:end].tolist(), self.weights[first:end].tolist(), strict=True)
+        )
 
     def summed(self, into: Integers, size: int) -> "Linear":
         """Entry i is added to entry `into[i]`."""
@@ -143,3 +155,9 @@ class Linear:
         """The range of each entry, given those of the nodes."""
         ends = self.weights * ranges.low[self.nodes], self.weights * ranges.high[self.nodes]
         return Interval(self.total(np.minimum(*ends)), self.total(np.maximum(*ends)))
+
+
+def interleaved(parts: list[Linear]) -> Linear:
+    """The first entry of each part, then the second of each, and so on."""
+    whole = Linear.stacked(parts)
+    return whole.take(np.arange(whole.size).reshape(len(parts), -1).T.ravel())

@@ -6,11 +6,13 @@ sums. CVXPY's DGP rules would not do: they lack e^x - 1 and the two counts of tr
 wrong about ln(1 + x).
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Integers
+from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.curvature import (
     AFFINE,
     CONCAVE,
@@ -31,14 +33,18 @@ class Coordinate(NamedTuple):
     of_x: Curvature
     of_one_less_x: Curvature
     of_log_x: Curvature
+    # The coordinate at x, and |d ln x / d coordinate|.
+    value: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
 
 
 # In each, one of the three is the coordinate itself, and the other two are concave or convex
-# functions of it. docs/modeling-layer.md has the formulas.
+# functions of it. docs/modeling-layer.md has the formulas. The first has no end on either side,
+# so its tangents stay good bounds where x tends to 0 or 1.
 ACCURACY_COORDINATES = (
-    Coordinate(of_x=CONCAVE, of_one_less_x=AFFINE, of_log_x=CONVEX),  # ln(1/(1 - x))
-    Coordinate(of_x=AFFINE, of_one_less_x=CONCAVE, of_log_x=CONCAVE),  # ln x
-    Coordinate(of_x=CONCAVE, of_one_less_x=CONCAVE, of_log_x=AFFINE),  # ln ln(1/x)
+    Coordinate(CONCAVE, CONCAVE, AFFINE, lambda x: np.log(-np.log(x)), lambda x: -np.log(x)),
+    Coordinate(CONCAVE, AFFINE, CONVEX, lambda x: -np.log1p(-x), lambda x: (1 - x) / x),
+    Coordinate(AFFINE, CONCAVE, CONCAVE, np.log, np.ones_like),
 )
 
 
@@ -47,13 +53,15 @@ class Side(NamedTuple):
 
     terms: Integers
     curvature: Curvature
+    # Their sum, with its own sign; it is worked out only for the rows of a certificate.
+    total: Callable[[], Linear]
 
 
 class LogLogRules:
     """`curvature` has that of each node, and `less_one` that of the node less 1."""
 
     def __init__(self, tape: Tape, ranges: Interval, coordinate: Coordinate) -> None:
-        self._ranges, self._sign, self._coordinate = ranges, ranges.sign, coordinate
+        self._ranges, self._sign, self.coordinate = ranges, ranges.sign, coordinate
         self.is_fixed: Mask = ranges.low == ranges.high
         self.curvature, self.less_one = unknown(tape.size), unknown(tape.size)
 
@@ -69,12 +77,13 @@ class LogLogRules:
     def _apply(self, step: Step) -> None:
         operation, positive = step.operation, step.operation.needs_positive()
         given = [self._sum(x, positive) for x in operation.rule_arguments(*step.arguments)]
-        self.curvature[step.nodes] = operation.log_log(*given)
+        has_sign = self._sign[step.nodes] != 0
+        self.curvature[step.nodes] = operation.log_log(*given).only_where(has_sign)
         self.less_one[step.nodes] = operation.log_log_less_one(*given)
         if isinstance(operation, Log):
             (x,) = step.arguments
             is_bare = x.alone & self.is_accuracy[x.nodes] & (x.weights == 1)
-            self.curvature[step.nodes[x.rows[is_bare]]] = self._coordinate.of_log_x
+            self.curvature[step.nodes[x.rows[is_bare]]] = self.coordinate.of_log_x
 
     def _sum(self, x: Linear, known_positive: bool) -> LogLog:
         """An atom's domain may make it `known_positive`."""
@@ -101,7 +110,8 @@ class LogLogRules:
         curvature = curvature.only_where(sign != 0)
         counts = ~(absorbs_constant & (x.nodes == 0))
 
-        return _side(x, curvature, counts & (sign >= 0)), _side(x, curvature, counts & (sign <= 0))
+        positive, negative = counts & (sign >= 0), counts & (sign <= 0)
+        return _side(x, curvature, positive, is_shifted), _side(x, curvature, negative, is_shifted)
 
     def _with_fixed_as_constants(self, x: Linear) -> Linear:
         fixed = self.is_fixed[x.nodes]
@@ -111,11 +121,16 @@ class LogLogRules:
         return Linear.collected(x.size, x.rows, np.where(fixed, 0, x.nodes), weights)
 
 
-def _side(x: Linear, terms: Curvature, chosen: Mask) -> Side:
+def _side(x: Linear, terms: Curvature, chosen: Mask, is_shifted: Mask) -> Side:
     """Log-sum-exp is convex and rises, so a sum of convex terms is convex. Only one is concave."""
     count = x.count(chosen)
     all_convex, all_concave = x.every(terms.convex | ~chosen), x.every(terms.concave | ~chosen)
-    return Side(count, Curvature(all_convex, all_concave & (count <= 1)))
+    curvature = Curvature(all_convex, all_concave & (count <= 1))
+    return Side(count, curvature, partial(_total, x, chosen, is_shifted))
+
+
+def _total(x: Linear, chosen: Mask, is_shifted: Mask) -> Linear:
+    return x.where(chosen) - Linear.constant(x.total(np.where(chosen & is_shifted, x.weights, 0)))
 
 
 def _difference(larger: Side, smaller: Side) -> Curvature:

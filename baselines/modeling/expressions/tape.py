@@ -1,12 +1,17 @@
 """A problem's expressions as a list of steps, each a nonlinear operation on weighted sums."""
 
+from bisect import bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
-from fl_alloc.baselines.modeling.expressions.operations import Operation, Sized
+from fl_alloc.baselines.modeling.expressions.operation import Operation, Sized
+from fl_alloc.baselines.modeling.expressions.operations import ConicAtom, Piecewise
+
+# Below this, a number has lost digits to underflow.
+UNDERFLOW = 1e-290
 
 
 class Step(NamedTuple):
@@ -19,6 +24,12 @@ class Step(NamedTuple):
     def spread(self, values: Any) -> Any:
         """What each node has, for each entry of an argument. A maximum has several for each."""
         return np.repeat(values, self.arguments[0].size // len(self.nodes))
+
+    @property
+    def is_entrywise(self) -> bool:
+        """Whether result k depends on entry k of the arguments alone."""
+        same_size = all(x.size == len(self.nodes) for x in self.arguments)
+        return same_size and not isinstance(self.operation, ConicAtom)
 
 
 class Tape:
@@ -40,8 +51,9 @@ class Tape:
             self._known[key] = Linear.of(nodes)
         return self._known[key]
 
-    def steps_of(self, kind: type[Operation]) -> list[Step]:
-        return [step for step in self.steps if isinstance(step.operation, kind)]
+    def step_of(self, node: int) -> Step:
+        """The step that makes a node, which must be no entry."""
+        return self.steps[bisect_right(self.steps, node, key=lambda step: step.nodes[0]) - 1]
 
     def start(self, entries: Any) -> Floats:
         """An array for all nodes, with these entries for the variables and 1 elsewhere."""
@@ -63,6 +75,35 @@ class Tape:
             sizes[nodes] = operation.size(values[nodes], *given)
         return np.where(np.isfinite(sizes), sizes, 0.0)
 
+    def changes(self, values: Floats, moves: Floats, rounding: float = 0.0) -> Floats:
+        """About how far each node can move, if the entries move by `moves` and nothing cancels.
+
+        With `rounding`, every sum and every result is also off by that share.
+        """
+        changes = self.start(moves)
+        changes[0] = 0
+        finite = np.where(np.isfinite(values), values, 0)
+        for operation, arguments, nodes in self.steps:
+            moved = [x.magnitude(changes + rounding * np.abs(finite)) for x in arguments]
+            change = operation.change(values[nodes], [x.at(values) for x in arguments], moved)
+            changes[nodes] = np.where(np.isfinite(change), change, 0)
+        return changes + rounding * np.abs(finite)
+
+    def is_saturated(self, values: Floats, moves: Floats) -> bool:
+        """Whether rounding has made some operation flat, which on paper is not: its result has
+        underflowed, or stays the same though its arguments are not 0 and do move."""
+        changes = self.changes(values, moves)
+        for step in self.steps:
+            if isinstance(step.operation, Piecewise | ConicAtom):
+                continue
+            result = np.abs(values[step.nodes])
+            is_stuck = (changes[step.nodes] == 0) | ((result > 0) & (result < UNDERFLOW))
+            is_moved = np.any([x.magnitude(changes) > 0 for x in step.arguments], axis=0)
+            has_no_zero = np.all([x.at(values) != 0 for x in step.arguments], axis=0)
+            if (step.spread(is_stuck) & is_moved & has_no_zero).any():
+                return True
+        return False
+
     def ranges(self, lower: Floats, upper: Floats) -> Interval:
         """The range of each node, by interval arithmetic on the variables' bounds."""
         low, high = ranges = Interval(self.start(lower), self.start(upper))
@@ -77,8 +118,11 @@ class Tape:
         widths = self.start(counted)
         widths[0] = 0
         for step in self.steps:
-            each = sum(x.total(widths[x.nodes]) for x in step.arguments)
-            widths[step.nodes] = np.reshape(each, (len(step.nodes), -1)).sum(axis=1)
+            each = [x.total(widths[x.nodes]) for x in step.arguments]
+            if isinstance(step.operation, ConicAtom):
+                widths[step.nodes] = np.concatenate(each).sum()
+            else:
+                widths[step.nodes] = np.reshape(sum(each), (len(step.nodes), -1)).sum(axis=1)
         return widths
 
     def only_raising(self, sums: Linear, ranges: Interval) -> Mask:

@@ -2,49 +2,32 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import accumulate
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from fl_alloc.arrays import Floats, Integers
-from fl_alloc.baselines.modeling.expressions.linear import Linear
+from fl_alloc.baselines.modeling.expressions import atoms
+from fl_alloc.baselines.modeling.expressions.linear import Linear, interleaved
+from fl_alloc.baselines.modeling.expressions.operation import Operation
 from fl_alloc.baselines.modeling.expressions.operations import (
+    Absolute,
     ConicAtom,
     Exp,
     Huber,
     Log,
     Log1p,
+    LogSumExp,
     Maximum,
-    Operation,
     Power,
     Product,
     Quotient,
     RelativeEntropy,
-    Rising,
-    Smooth,
-    Wave,
 )
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 from fl_alloc.errors import InputError
-
-# Atoms that only move entries about.
-_MOVES = {
-    *("index", "special_index", "reshape", "transpose", "promote", "broadcast_to", "wrap"),
-    *("hstack", "vstack", "concatenate", "diag_vec", "diag_mat", "upper_tri", "conj", "real"),
-}
-# Atoms that are one operation.
-_DIRECT: dict[str, Operation] = {
-    "exp": Exp(),
-    **{name: Wave(name) for name in ("sin", "cos")},
-    **{name: Rising(name) for name in ("sinh", "tanh", "asinh")},
-    **{name: Smooth(name) for name in ("tan", "atanh")},
-}
-
-
-def kinds(expression: Any) -> list[str]:
-    """The names of its class and the bases. CVXPY's releases differ in their capitals."""
-    return [base.__name__.lower() for base in type(expression).__mro__]
 
 
 def dense(value: Any) -> Floats:
@@ -52,17 +35,12 @@ def dense(value: Any) -> Floats:
 
 
 class Translation:
-    """Call it on an expression. `domains` collects what the atoms need to be 0 or more.
+    """Call it on an expression. `domains` collects what the atoms need to be 0 or more."""
 
-    With `signed_cubes`, an odd power takes a negative base, as it does on paper; CVXPY's is
-    convex because it does not.
-    """
-
-    def __init__(self, variables: Sequence[Any], signed_cubes: bool) -> None:
+    def __init__(self, variables: Sequence[Any]) -> None:
         ends = 1 + np.cumsum([x.size for x in variables])
         self.tape = Tape(int(ends[-1]) - 1)
         self.domains: list[tuple[str, Linear]] = []
-        self._signed_cubes = signed_cubes
         # Each expression is kept, so that its id is not used again.
         self._done = {
             id(x): (x, Linear.of(np.arange(end - x.size, end)))
@@ -81,16 +59,25 @@ class Translation:
         if all(x.is_constant for x in arguments):
             shaped = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
             return _constant(e, e.numeric(shaped) if e.size else [])
-        for kind in kinds(e):
-            if kind in _MOVES:
-                return _moved(e, arguments)
-            if kind in _DIRECT:
-                return self.tape.apply(_DIRECT[kind], *arguments)
-            if rule := getattr(self, f"_on_{kind}", None):
-                found: Linear = rule(e, *arguments)
-                return found
-        if isinstance(e, AffAtom) and len([x for x in arguments if not x.is_constant]) == 1:
+        name = atoms.name_of(e)
+        if name in atoms.MOVES:
+            return _moved(e, arguments)
+        if name in atoms.DIRECT:
+            return self.tape.apply(atoms.DIRECT[name], *arguments)
+        if name in atoms.CONIC:
+            return self._conic(e, arguments, atoms.CONIC[name])
+        if name in atoms.MULTILINEAR and len([x for x in arguments if not x.is_constant]) == 1:
             return _probed(e, arguments)
+        if rule := getattr(self, f"_on_{name}", None):
+            found: Linear = rule(e, *arguments)
+            return found
+        reason = atoms.REFUSED.get(name, "state the problem with other atoms")
+        raise InputError(f"{type(e).__name__} is not handled here: {reason}")
+
+    def _conic(self, e: Any, arguments: list[Linear], semidefinite: int | None) -> Linear:
+        if semidefinite is not None:
+            least = cp.lambda_min((e.args[semidefinite] + e.args[semidefinite].T) / 2)
+            self.domains.append((type(e).__name__, self(least)))
         return self.tape.apply(ConicAtom(e), *arguments, size=e.size)
 
     def _on_addexpression(self, e: Any, *terms: Linear) -> Linear:
@@ -119,36 +106,28 @@ class Translation:
         return self._over(*_broadcast(e, parts))
 
     def _on_power(self, e: Any, a: Linear, *exponent: Linear) -> Linear:
-        return self._raised(a, float(getattr(e.p, "value", e.p)))
+        return self._raised(a, atoms.exponent_of(e))
 
     def _on_log1p(self, e: Any, a: Linear) -> Linear:
         return self._logarithm(a + Linear.constant(np.ones(a.size)))
 
     def _on_log(self, e: Any, a: Linear) -> Linear:
-        # ln(c/eta) becomes ln c - ln eta, in which the rules of convexity find the local steps.
-        if a.size == len(a.nodes) == 1 and a.weights[0] > 0:
-            node, factor = a.nodes[0], Linear.constant(np.log(a.weights))
-            for operation, (*above, below), nodes in self.tape.steps:
-                if nodes.tolist() != [node]:
-                    continue
-                if operation == Power(-1.0):
-                    return factor - self._logarithm(below)
-                if operation == Quotient() and above[0].is_constant and above[0].offset[0] > 0:
-                    top = Linear.constant(np.log(above[0].offset))
-                    return factor + top - self._logarithm(below)
+        # ln(c/x) becomes ln c - ln x, in which the rules of convexity find the curvature.
+        if (found := self._results(a)) and (a.weights > 0).all():
+            operation, (*above, below) = found
+            is_ratio = (
+                operation == Quotient() and above[0].is_constant and above[0].offset.min() > 0
+            )
+            if is_ratio or operation == Power(-1.0):
+                top = a.weights * (above[0].offset if is_ratio else 1.0)
+                return Linear.constant(np.log(top)) - self._logarithm(below)
         return self._logarithm(a)
 
     def _on_logistic(self, e: Any, a: Linear) -> Linear:
-        return self._soft_maximum(_interleaved([a, a * 0.0]), a.size)
+        return self.tape.apply(LogSumExp(2), interleaved([a, a * 0.0]), size=a.size)
 
     def _on_log_sum_exp(self, e: Any, a: Linear) -> Linear:
-        return self._soft_maximum(_grouped(e, a), e.size)
-
-    def _soft_maximum(self, a: Linear, size: int) -> Linear:
-        """The largest entry is taken out, so that nothing overflows."""
-        top = self.tape.apply(Maximum(a.size // size), a, size=size)
-        rest = a - top.take(np.arange(a.size) // (a.size // size))
-        return top + self.tape.apply(Log(), _sums(self.tape.apply(Exp(), rest), size))
+        return self.tape.apply(LogSumExp(a.size // e.size), _grouped(e, a), size=e.size)
 
     def _on_xexp(self, e: Any, a: Linear) -> Linear:
         self.domains.append(("xexp", a))
@@ -180,9 +159,6 @@ class Translation:
     def _on_minimum(self, e: Any, *parts: Linear) -> Linear:
         return -self._on_maximum(e, *(-x for x in parts))
 
-    def _on_abs(self, e: Any, a: Linear) -> Linear:
-        return self._larger([a, -a])
-
     def _on_max(self, e: Any, a: Linear) -> Linear:
         return self.tape.apply(Maximum(a.size // e.size), _grouped(e, a), size=e.size)
 
@@ -190,14 +166,16 @@ class Translation:
         return -self._on_max(e, -a)
 
     def _on_norm1(self, e: Any, a: Linear) -> Linear:
-        return self._on_sum(e, self._on_abs(e, a))
+        return self._on_sum(e, self.tape.apply(Absolute(), a))
 
     def _on_norm_inf(self, e: Any, a: Linear) -> Linear:
-        return self._on_max(e, self._on_abs(e, a))
+        return self._on_max(e, self.tape.apply(Absolute(), a))
 
     def _on_pnorm(self, e: Any, a: Linear) -> Linear:
         p = float(e.p)
-        base = self._on_abs(e, a) if p > 1 and p % 2 else a
+        if p < 1:
+            self.domains.append((f"the {p:g}-norm", a))
+        base = self.tape.apply(Absolute(), a) if p > 1 and p % 2 else a
         return self._raised(self._on_sum(e, self._raised(base, p)), 1 / p)
 
     def _on_quad_over_lin(self, e: Any, a: Linear, b: Linear) -> Linear:
@@ -213,13 +191,18 @@ class Translation:
     def _on_prod(self, e: Any, a: Linear) -> Linear:
         return self._products(_grouped(e, a), e.size, [1.0] * (a.size // e.size))
 
+    def _on_cumprod(self, e: Any, a: Linear) -> Linear:
+        places = _places(e.args[0])
+        layers = places.reshape(-1, 1) if e.axis is None else np.moveaxis(places, e.axis, 0)
+        products = accumulate((a.take(np.ravel(layer)) for layer in layers), self._times)
+        running = Linear.stacked(list(products))
+        return running if e.axis is None else running.take(np.argsort(layers.ravel()))
+
     def _on_geomean(self, e: Any, a: Linear) -> Linear:
         entries = _grouped(e, a)
         if len(e.w) * e.size != a.size:  # entries of weight zero are left out
             entries = entries.take(np.flatnonzero(np.tile(e._keep, e.size)))
         return self._products(entries, e.size, list(map(float, e.w)))
-
-    _on_geo_mean = _on_geomean
 
     def _products(self, a: Linear, size: int, powers: list[float]) -> Linear:
         first = np.arange(size) * len(powers)
@@ -229,7 +212,11 @@ class Translation:
     def _times(self, a: Linear, b: Linear) -> Linear:
         if a.is_constant:
             return b * a.offset
-        return a * b.offset if b.is_constant else self.tape.apply(Product(), a, b)
+        if b.is_constant:
+            return a * b.offset
+        if a.pattern == b.pattern and np.array_equal(a.weights, b.weights):
+            return self._raised(a, 2.0)
+        return self.tape.apply(Product(), a, b)
 
     def _over(self, a: Linear, b: Linear) -> Linear:
         if not b.is_constant:
@@ -241,9 +228,26 @@ class Translation:
     def _raised(self, a: Linear, p: float) -> Linear:
         if p in (0, 1):
             return a if p else Linear.constant(np.ones(a.size))
-        if p < 0 or p % 1 or (p % 2 and not self._signed_cubes):
+        if Power(p).needs_positive():
             self.domains.append((f"the power {p:g}", a))
-        return self.tape.apply(Power(p), a)
+        return self._without_kink(a, p) or self.tape.apply(Power(p), a)
+
+    def _without_kink(self, a: Linear, p: float) -> Linear | None:
+        """An even power of a root or of |x|, such as a squared norm, is smooth at 0."""
+        found = self._results(a) if p > 0 and Power(p).is_even else None
+        if not found or found[0] not in (Power(0.5), Absolute()):
+            return None
+        operation, (base,) = found
+        return self._raised(base, p if operation == Absolute() else p / 2) * a.weights**p
+
+    def _results(self, a: Linear) -> tuple[Operation, list[Linear]] | None:
+        """If each entry is a multiple of a result of one step: its operation and its arguments."""
+        if not ((a.count() == 1).all() and a.nodes.min() >= self.tape.entries.stop):
+            return None
+        step = self.tape.step_of(a.nodes.min())
+        if a.nodes.max() > step.nodes[-1] or not step.is_entrywise:
+            return None
+        return step.operation, [x.take(a.nodes - step.nodes[0]) for x in step.arguments]
 
     def _logarithm(self, a: Linear) -> Linear:
         self.domains.append(("log", a))
@@ -253,12 +257,7 @@ class Translation:
         return self.tape.apply(Log(), a)
 
     def _larger(self, parts: list[Linear]) -> Linear:
-        return self.tape.apply(Maximum(len(parts)), _interleaved(parts), size=parts[0].size)
-
-
-def _interleaved(parts: list[Linear]) -> Linear:
-    whole = Linear.stacked(parts)
-    return whole.take(np.arange(whole.size).reshape(len(parts), -1).T.ravel())
+        return self.tape.apply(Maximum(len(parts)), interleaved(parts), size=parts[0].size)
 
 
 def _constant(e: Any, value: Any = None) -> Linear:
@@ -266,7 +265,7 @@ def _constant(e: Any, value: Any = None) -> Linear:
     if value is None:
         raise InputError(f"the parameter {e.name()} has no value; set it")
     if np.iscomplexobj(value):
-        raise InputError("the problem has complex data; state it in real and imaginary parts")
+        raise InputError("complex data is not handled here; use its real and imaginary parts")
     if np.isnan(values := dense(value)).any():
         raise InputError("the problem has a constant that is NaN; check its data")
     return Linear.constant(values if values.size == e.size else np.broadcast_to(values, e.shape))

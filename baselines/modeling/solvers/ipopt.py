@@ -1,4 +1,4 @@
-"""Ipopt on a smooth program, and the gap that its multipliers leave."""
+"""Ipopt on a smooth program."""
 
 import time
 from dataclasses import replace
@@ -8,14 +8,15 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
+from fl_alloc.baselines.modeling.convexity import Rules
+from fl_alloc.baselines.modeling.scaling import has_offset
+from fl_alloc.baselines.modeling.solvers.certificate import Tangent
 from fl_alloc.baselines.modeling.solvers.smooth import Program, Scaling
 from fl_alloc.baselines.modeling.statement import quietly
 
 IPOPT = "IPOPT"
 # A logarithm stays this near its start, so that one which nothing bounds does not drift away.
 _REACH = 60.0
-# The gap covers every point within this many units of each scaled variable.
-RADIUS = 10.0
 _SLIVER = 1e-11
 _COMMON = {
     "print_level": 0,
@@ -26,9 +27,11 @@ _COMMON = {
     "bound_relax_factor": 0,
     "mumps_pivot_order": 6,
 }
+_PRECISE = {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 5, "mu_init": 1e-3}
 OPTIONS: dict[str, dict[str, Any]] = {
-    "precise": _COMMON
-    | {"tol": 1e-12, "acceptable_tol": 1e-9, "acceptable_iter": 5, "mu_init": 1e-3},
+    "precise": _COMMON | _PRECISE,
+    # At a kink Ipopt gets near in a few steps, and would then circle for hundreds.
+    "brief": _COMMON | _PRECISE | {"max_iter": 40},
     "quick": _COMMON
     | {
         "tol": 1e-9,
@@ -53,28 +56,33 @@ _CASADI = {
 }
 
 
-def solve_smooth(program: Program, point: Floats, scale: Floats, quality: str) -> Answer[Floats]:
+def solve_smooth(
+    program: Program, point: Floats, scale: Floats, quality: str, rules: Rules | None
+) -> Answer[Floats]:
     """Run Ipopt from `point`, and again with a new scaling if the first does not fit where it ends.
 
     `quality` is a key of OPTIONS. The answer always has a point. Its `gap` is in the objective's
-    units, and holds if the problem is convex.
+    units, and is a proof if the `rules` show the problem to be convex. In phase I, `claimed` is
+    instead the bound on the violation.
     """
     scaling = program.scaling(point, scale)
-    run = _run(program, scaling, quality)
+    run = _run(program, scaling, quality, rules)
     if program.phase_one:
         return run
     for _ in range(2):
         end = run.require()
         diverged = not np.isfinite(end).all() or "Diverging" in run.status
-        if diverged or "Infeasible" in run.status or (quality == "quick" and not run.converged):
+        if diverged or "Infeasible" in run.status or (quality != "precise" and not run.converged):
             break
         # An entry that may be on its way to zero keeps its scale.
-        scale = np.maximum(np.abs(end), np.where(program.statement.lower <= 0, scale, 0.0))
+        is_linear = ~program.logarithmic[: len(end)]
+        grown = np.maximum(np.abs(end), np.where(is_linear, scale, 0.0))
+        scale = np.where(has_offset(point, scale), np.maximum(scale, np.abs(end - point)), grown)
         before, scaling = scaling, program.scaling(end, scale)
         did_fit = 1e-2 < scaling.unit / before.unit < 1e2
         if did_fit and run.converged:
             break
-        again = _run(program, scaling, quality)
+        again = _run(program, scaling, quality, rules)
         kept = run if run.converged and not again.converged else again
         run = replace(kept, build_s=run.build_s, solve_s=run.solve_s + again.solve_s)
         if did_fit:
@@ -83,7 +91,7 @@ def solve_smooth(program: Program, point: Floats, scale: Floats, quality: str) -
 
 
 @quietly
-def _run(program: Program, scaling: Scaling, quality: str) -> Answer[Floats]:
+def _run(program: Program, scaling: Scaling, quality: str, rules: Rules | None) -> Answer[Floats]:
     began = time.perf_counter()
     solver = program.functions.solver(quality, _CASADI | {"ipopt": OPTIONS[quality]})
     built = time.perf_counter()
@@ -92,13 +100,15 @@ def _run(program: Program, scaling: Scaling, quality: str) -> Answer[Floats]:
     if report["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     u, prices = found["x"].full().ravel()[: len(scaling.start)], found["lam_g"].full().ravel()
+    tangent = Tangent(program, scaling, u, prices, rules)
     return Answer(
         program.point_at(scaling, u),
         IPOPT,
         report["return_status"],
         build_s=built - began,
         solve_s=ended - built,
-        gap=np.nan if program.phase_one else _gap(program, scaling, u, prices),
+        claimed=tangent.least_violation() if program.phase_one else np.nan,
+        gap=np.nan if program.phase_one else tangent.gap(),
         converged=report["success"],
     )
 
@@ -115,12 +125,3 @@ def _start_and_bounds(program: Program, scaling: Scaling) -> dict[str, Floats]:
     room = _SLIVER if np.count_nonzero(equal) > np.count_nonzero(lower < upper) else 0.0
     least, most = np.where(equal, -room, -np.inf), np.where(equal, room, 0.0)
     return {"x0": start, "lbx": lower, "ubx": upper, "lbg": least, "ubg": most}
-
-
-def _gap(program: Program, scaling: Scaling, u: Floats, prices: Floats) -> float:
-    """How far the Lagrangian's tangent falls below the objective. Any prices give a bound."""
-    prices = np.where(program.equal, prices, np.maximum(prices, 0))
-    tangent = program.functions.tangent(u, scaling.parameters, prices)
-    rows, slope = (x.full().ravel() for x in tangent)
-    downhill = np.clip(np.where(slope > 0, u - scaling.lower, scaling.upper - u), 0, RADIUS)
-    return float(scaling.unit * (np.abs(prices * rows).sum() + np.abs(slope) @ downhill))

@@ -4,21 +4,22 @@ import numpy as np
 from scipy.optimize import nnls
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.modeling.evaluation import BINDING
 from fl_alloc.baselines.modeling.solvers.smooth import Program
 from fl_alloc.baselines.modeling.statement import quietly
 
-# A row or a bound may have a multiplier if its relative slack is below this.
-BINDING = 1e-5
-# A variable that moves the objective by less than this share is held to that share.
-_FAINT = 1e-9
+# A variable that moves the objective by less than this share is held to that share, if it has no
+# far way to go. The second is the share that rounding can cause.
+_FAINT, _ROUNDING = 1e-9, 1e-13
 
 
 @quietly
-def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
+def kkt_residual(program: Program, point: Floats, scale: Floats, log_log: bool) -> float:
     """The worst entry of the Lagrangian's gradient, as a share of the terms that should cancel.
 
     The curvature counts among those terms, so an error of 0.1% in a variable gives about 1e-3
     however little it moves the objective. It is NaN where a derivative does not exist.
+    `log_log` says that the problem is convex in the logarithms, whose range is short.
     """
     scaling = program.scaling(point, scale)
     u, prices = scaling.start, np.zeros(program.rows.size)
@@ -38,6 +39,10 @@ def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
     ).T
     if not (np.isfinite(normals).all() and np.isfinite(gradient).all()):
         return np.nan
+    span = np.where(program.logarithmic, np.exp(scaling.upper), scaling.upper - scaling.lower)
+    floor = len(point) * (
+        _FAINT if log_log else np.maximum(_FAINT / np.maximum(span, 1), _ROUNDING)
+    )
     terms, best = np.ones(len(u)), np.inf
     # The weights depend on the multipliers, so each is found from the other in turn.
     for _ in range(3):
@@ -47,7 +52,7 @@ def kkt_residual(program: Program, point: Floats, scale: Floats) -> float:
             prices[program.equal] -= multipliers[binds.sum() :][: program.equal.sum()]
             hessian = derivatives()[3]
         curvature = np.abs(np.nan_to_num(hessian, posinf=0, neginf=0)).sum(axis=1)
-        terms = np.abs(gradient) + np.abs(normals) @ multipliers + curvature + _FAINT * len(point)
+        terms = np.abs(gradient) + np.abs(normals) @ multipliers + curvature + floor
         best = min(best, float(np.max(np.abs(gradient + normals @ multipliers) / terms)))
         if best < 1e-9:
             break

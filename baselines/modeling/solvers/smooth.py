@@ -1,18 +1,19 @@
 """A statement as a smooth, well-scaled program.
 
-A positive entry becomes scale * exp(u), and any other scale * u. A maximum that the problem wants
-small becomes an epigraph variable. Weights and scales are parameters, so problems of one structure
-share one set of CasADi functions.
+A positive entry becomes scale * exp(u), and any other origin + scale * u. A maximum that the
+problem wants small becomes an epigraph variable. Weights and scales are parameters, so problems of
+one structure share one set of CasADi functions.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
-from fl_alloc.baselines.modeling.expressions.operations import Maximum
+from fl_alloc.baselines.modeling.expressions.operations import Piecewise
+from fl_alloc.baselines.modeling.scaling import has_offset, sensitivities
 from fl_alloc.baselines.modeling.solvers.symbolic import (
     DIFFERENCE,
     LOGARITHM,
@@ -26,6 +27,8 @@ from fl_alloc.baselines.modeling.statement import TINY, Statement, quietly, usab
 # A side of a row is narrow if it depends on at most so many entries. The logarithm of a wider one,
 # or a division by it, would have a dense Hessian.
 _NARROW = 16
+# A sum is scaled by its sensitivity where that is below this share of its terms.
+_CANCELS = 1e-2
 
 
 class Scaling(NamedTuple):
@@ -34,9 +37,11 @@ class Scaling(NamedTuple):
     start: Floats
     lower: Floats
     upper: Floats
+    origin: Floats
     scale: Floats
-    # The objective is divided by this.
+    # The objective and the rows are divided by these.
     unit: float
+    row_sizes: Floats
     parameters: Floats
 
 
@@ -45,6 +50,7 @@ class Program:
 
     The unknowns are the tape's `nodes`: the entries, and then the `epigraphs`. In `phase_one` the
     objective is the worst violation. `start` is where the solver will begin, if that is known.
+    Without `ratios`, every row stays a difference.
     """
 
     @quietly
@@ -55,6 +61,7 @@ class Program:
         *,
         phase_one: bool = False,
         start: Floats | None = None,
+        ratios: bool = True,
     ) -> None:
         s = self.statement = statement
         self.phase_one, self.objective = phase_one, s.objective.varying
@@ -74,8 +81,9 @@ class Program:
         is_negative_node = s.ranges.sign[self.rows.nodes] < 0
         is_plus = np.where(is_negative_node, self.rows.weights < 0, self.rows.weights > 0)
         self.plus, self.minus = self.rows.where(is_plus), -self.rows.where(~is_plus)
+        self.poles = _poles(s)
         self.forms = np.full(self.rows.size, DIFFERENCE)
-        if logarithmic.all():
+        if ratios and logarithmic.all():
             self._choose_forms(start)
 
     def _choose_forms(self, start: Floats | None) -> None:
@@ -91,6 +99,9 @@ class Program:
         both_narrow = self._is_narrow(self.plus) & self._is_narrow(self.minus)
         self.forms[can_divide] = RATIO
         self.forms[both_positive & both_narrow] = LOGARITHM
+        # A maximum that can be 0, such as max(x, 0), often is.
+        can_vanish = np.isin(self.rows.nodes, self.nodes[~self.logarithmic])
+        self.forms[self.rows.count(can_vanish) > 0] = DIFFERENCE
 
     def _is_positive(self, side: Linear) -> Mask:
         low, high = side.between(self.statement.ranges)
@@ -116,7 +127,7 @@ class Program:
         sizes = [1, *(x.size for x in s.variables), *(len(step.nodes) for step in steps)]
         blocks = np.repeat(np.arange(len(sizes)), sizes)
         arguments = [_filled(x, blocks) for step in steps for x in step.arguments]
-        return [*arguments, self.objective, self.plus, self.minus]
+        return [*arguments, self.objective, self.plus, self.minus, self.poles]
 
     @cached_property
     def functions(self) -> Functions:
@@ -135,23 +146,46 @@ class Program:
     def scaling(self, point: Floats, scale: Floats) -> Scaling:
         tape, log = self.statement.tape, self.logarithmic
         values = tape.values(point)
-        sizes = tape.sizes(values, scale)
-        at = np.nan_to_num(values[self.nodes])
-        scale = usable(np.where(log, at, sizes[self.nodes]))
-        start = np.where(log, 0, at / scale)
-        lower = np.where(log, np.log(self.lower / scale), self.lower / scale)
+        sizes, moves = tape.sizes(values, scale), sensitivities(tape, values, scale)
+        finite = np.where(np.isfinite(values), values, 0)
+
+        def size_of(x: Linear) -> Floats:
+            """That of its terms or, if those cancel, what the variables can change in it."""
+            size, moved = x.magnitude(sizes), x.magnitude(moves)
+            cancels = (moved > 0) & (moved < _CANCELS * size)
+            return usable(np.where(cancels, np.maximum(moved, 1e-12 * x.magnitude(finite)), size))
+
+        at = finite[self.nodes]
+        linear = np.append(scale, size_of(Linear.of(self.epigraphs)))
+        scale = usable(np.where(log, at, linear))
+        origin = np.where(~log & has_offset(at, scale), at, 0.0)
+        start = np.where(log, 0, (at - origin) / scale)
+        lower = np.where(log, np.log(self.lower / scale), (self.lower - origin) / scale)
         lower[log & (self.lower <= TINY)] = -np.inf
-        upper = np.where(log, np.log(self.upper / scale), self.upper / scale)
+        upper = np.where(log, np.log(self.upper / scale), (self.upper - origin) / scale)
+
         # Each term of a long sum is then near 1, as each constraint's multiplier should be.
-        unit = usable(self.objective.magnitude(sizes)).item() / len(point)
-        row_sizes = usable(self.rows.magnitude(sizes))
-        parameters = np.concatenate([*(x.weights for x in self._sums), scale, [unit], row_sizes])
-        return Scaling(start, lower, upper, scale, unit, parameters)
+        unit = size_of(self.objective).item() / len(point)
+        row_sizes = size_of(self.rows)
+        relative = np.minimum(usable(row_sizes / self.rows.magnitude(sizes)), 1.0)
+        row_sizes = np.where(self.forms == DIFFERENCE, row_sizes, relative)
+        weights = (x.weights for x in self._sums)
+        signs = np.where(self.poles.at(values) < 0, -1.0, 1.0)
+        parameters = np.concatenate([*weights, origin, scale, [unit], row_sizes, signs])
+        return Scaling(start, lower, upper, origin, scale, unit, row_sizes, parameters)
+
+    def unknowns_at(self, scaling: Scaling, u: Floats) -> Floats:
+        return scaling.origin + scaling.scale * np.where(self.logarithmic, np.exp(u), u)
 
     def point_at(self, scaling: Scaling, u: Floats) -> Floats:
         s = self.statement
-        unknowns = scaling.scale * np.where(self.logarithmic, np.exp(u), u)
-        return np.clip(unknowns[: len(s.lower)], s.lower, s.upper)
+        return np.clip(self.unknowns_at(scaling, u)[: len(s.lower)], s.lower, s.upper)
+
+
+def _poles(s: Statement) -> Linear:
+    """The denominators that the bounds do not keep on one side of 0."""
+    below = [x.arguments[-1] for x in s.tape.steps if x.operation.has_pole()]
+    return Linear.stacked([x.take(np.flatnonzero(x.between(s.ranges).sign == 0)) for x in below])
 
 
 def _epigraphs(s: Statement, rows: Linear, equal: Mask) -> tuple[Integers, Linear]:
@@ -160,14 +194,16 @@ def _epigraphs(s: Statement, rows: Linear, equal: Mask) -> tuple[Integers, Linea
     Such a variable may exceed its maximum, which is harmless only if that can never help.
     """
     nodes, below = [np.zeros(0, np.int64)], []
-    if maxima := s.tape.steps_of(Maximum):
+    if maxima := [x for x in s.tape.steps if isinstance(x.operation, Piecewise)]:
         wanted_small = Linear.stacked([s.objective, rows, -rows.take(np.flatnonzero(equal))])
         never_helps = s.tape.only_raising(wanted_small, s.ranges)
         for step in maxima:
             chosen = never_helps[step.nodes]
             nodes.append(step.nodes[chosen])
-            excess = step.arguments[0] - Linear.of(step.spread(step.nodes))
-            below.append(excess.take(np.flatnonzero(step.spread(chosen))))
+            pieces = cast(Piecewise, step.operation).pieces(*step.arguments)
+            each = pieces.size // len(step.nodes)
+            excess = pieces - Linear.of(np.repeat(step.nodes, each))
+            below.append(excess.take(np.flatnonzero(np.repeat(chosen, each))))
     return np.concatenate(nodes), Linear.stacked(below)
 
 

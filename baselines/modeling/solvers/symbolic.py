@@ -12,7 +12,7 @@ from fl_alloc.arrays import Integers
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 
-# The forms of a row plus <= minus: (plus - minus)/size, plus/minus - 1, and ln(plus/minus).
+# The forms of a row plus <= minus: plus - minus, plus/minus - 1, and ln(plus/minus).
 DIFFERENCE, RATIO, LOGARITHM = range(3)
 
 
@@ -57,19 +57,26 @@ class Functions:
     def __init__(self, structure: Structure) -> None:
         count, rows = len(structure.nodes), len(structure.forms)
         weights = [ca.SX.sym("weights", len(x.weights)) for x in structure.sums]
-        u, scale = ca.SX.sym("u", count), ca.SX.sym("scale", count)
+        u, origin, scale = (ca.SX.sym(name, count) for name in ("u", "origin", "scale"))
         unit, row_sizes = ca.SX.sym("unit"), ca.SX.sym("row_sizes", rows)
-        self.u, self.p = u, ca.vertcat(*weights, scale, unit, row_sizes)
+        signs = ca.SX.sym("signs", structure.sums[-1].size)
+        self.u, self.p = u, ca.vertcat(*weights, origin, scale, unit, row_sizes, signs)
 
-        unknowns = scale * _chosen(structure.logarithmic.astype(int), [u, ca.exp(u)])
-        objective, plus, minus = _run_tape(structure, unknowns, weights)
-        forms = [(plus - minus) / row_sizes, plus / minus - 1, ca.log(plus / minus)]
-        self.f, self.g = objective / unit, _chosen(structure.forms, forms)
+        unknowns = origin + scale * _chosen(structure.logarithmic.astype(int), [u, ca.exp(u)])
+        nodes, (objective, plus, minus, poles) = _run_tape(structure, unknowns, weights)
+        # The nodes that the objective and the rows are sums of.
+        self.outputs = np.unique(np.concatenate([x.nodes for x in structure.sums[-4:-1]]))
+        self._outputs = nodes[self.outputs.tolist(), 0]
+        # Beyond a pole this is NaN, so Ipopt shortens a step that would jump over one.
+        guard = ca.densify(1e-200 * ca.sum1(ca.log(signs * poles)))
+        forms = [plus - minus, plus / minus - 1, ca.log(plus / minus)]
+        self.f, self.g = objective / unit + guard, _chosen(structure.forms, forms) / row_sizes
+        self._unknown = u
         if structure.phase_one:
             violation = ca.SX.sym("violation")
             is_relaxed = ca.DM(np.where(structure.equal, 0.0, 1.0))
             self.u = ca.vertcat(u, violation)
-            self.f, self.g = violation, self.g - violation * is_relaxed
+            self.f, self.g = violation + guard, self.g - violation * is_relaxed
         self.prices = ca.SX.sym("prices", rows)
         self.lagrangian = self.f + ca.dot(self.prices, self.g)
         self._solvers: dict[str, Any] = {}
@@ -83,9 +90,10 @@ class Functions:
 
     @cached_property
     def tangent(self) -> Any:
-        """The rows, and the Lagrangian's gradient."""
-        slope = ca.gradient(self.lagrangian, self.u)
-        return ca.Function("tangent", [self.u, self.p, self.prices], [self.g, slope])
+        """The `outputs`, and the gradient of their sum with given weights."""
+        weights = ca.SX.sym("weights", len(self.outputs))
+        slope = ca.gradient(ca.dot(weights, self._outputs), self._unknown)
+        return ca.Function("tangent", [self._unknown, self.p, weights], [self._outputs, slope])
 
     @cached_property
     def derivatives(self) -> Any:
@@ -95,8 +103,8 @@ class Functions:
         return ca.Function("derivatives", [self.u, self.p, self.prices], [self.g, *first, second])
 
 
-def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> list[Any]:
-    """The objective and the two sides of the rows, in symbols."""
+def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> tuple[Any, list[Any]]:
+    """In symbols: the nodes; and the objective, the two sides of the rows, and the poles."""
     nodes = ca.SX.ones(structure.tape.size)
     nodes[structure.nodes.tolist()] = unknowns
     sums = zip(structure.sums, weights, strict=True)
@@ -106,7 +114,7 @@ def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> list[A
         # An epigraph variable takes the place of its maximum.
         if computed := np.flatnonzero(~np.isin(step.nodes, structure.nodes)).tolist():
             nodes[step.nodes[computed].tolist()] = value[computed]
-    return [_total(x, own_weights, nodes) for x, own_weights in sums]
+    return nodes, [_total(x, own_weights, nodes) for x, own_weights in sums]
 
 
 def _total(x: Linear, weights: Any, nodes: Any) -> Any:

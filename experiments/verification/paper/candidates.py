@@ -9,7 +9,7 @@ from typing import Any
 
 from fl_alloc.baselines.formulations.solvers import SOLVERS, check_size, max_devices
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.verification.choices import DROPS, Names
+from fl_alloc.experiments.verification.choices import Names
 from fl_alloc.experiments.verification.paper import steps
 from fl_alloc.experiments.verification.paper.checks import chosen_solvers
 from fl_alloc.experiments.verification.paper.instances import variations
@@ -27,6 +27,8 @@ from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import load_function
+
+DROPS = 20
 
 
 @dataclass(frozen=True)

@@ -1,239 +1,328 @@
-"""One instance of a user's problem: what the solvers find, and what that proves."""
+"""A point of a user's problem against the solvers: what they find, and what that proves."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.modeling.convexity import convexity
-from fl_alloc.baselines.modeling.scaling import scale_at
-from fl_alloc.baselines.modeling.solvers.conic import solve_conic
-from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
-from fl_alloc.baselines.modeling.solvers.kkt import BINDING, kkt_residual
-from fl_alloc.baselines.modeling.solvers.smooth import Program
-from fl_alloc.baselines.modeling.statement import Evaluation, Statement, quietly
+from fl_alloc.baselines.modeling.evaluation import BINDING, Evaluation, checked, evaluate, sides
+from fl_alloc.baselines.modeling.expressions.linear import Mask
+from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
+from fl_alloc.baselines.modeling.solvers.kkt import kkt_residual
+from fl_alloc.baselines.modeling.solvers.search import STARTS, Checked, Search, with_time_of_all
 from fl_alloc.errors import percent
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered
 
-STARTS = 12
 # For the closed form's constraints and objective.
 TOLERANCE = 1e-6
 # For its KKT residual, and its distance from a solver's point.
 FIRST_ORDER = 1e-4
 # A solver's point is evidence only if it is this feasible, and gains far more than it breaks.
-_FEASIBLE, _LEVERAGE, _ROUNDING = 1e-9, 1e3, 1e-13
+FEASIBLE, _LEVERAGE, _ROUNDING = 1e-9, 1e3, 1e-13
 # A better point this many times further out suggests that there is no optimum.
 _FAR = 1e9
+# Of the starts for a problem without a proof, so many do not depend on the closed form.
+_FRESH_STARTS = 5
+Finding = tuple[Verdict, str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProblemRow(Row):
-    """`difference` is how much worse the solver's value is, as a share of the objective's terms.
+    """`difference` is how much worse the solver's value is, as a share of the objective's unit.
 
-    `distance` is the largest relative difference in an entry of a variable.
+    `distance` is the largest relative difference in an entry of a variable. `proven` says that the
+    verdict holds against every point, and not only against those that the solver found.
     """
 
     kkt_residual: float = math.nan
     distance: float = math.nan
+    proven: bool = False
+
+
+def problem_row(check: str, run: Checked, finding: Finding, **figures: float | bool) -> ProblemRow:
+    """`figures` are those of the closed form, and the run's difference from it."""
+    unknown = dict.fromkeys(("closed_form_value", "closed_form_residual", "difference"), math.nan)
+    return ProblemRow(
+        check=check,
+        solver=run.solver,
+        verdict=finding[0],
+        message=finding[1],
+        solver_value=run.value,
+        unit="",
+        worst_residual=run.residual,
+        status=run.status,
+        build_time_s=run.build_s,
+        solve_time_s=run.solve_s,
+        **{"tolerance": TOLERANCE} | unknown | figures,  # type: ignore[arg-type]
+    )
 
 
 class Examination:
-    """A closed form's `point`, set against the solvers. `better` is the best that beats it."""
+    """A closed form's `point`, set against the solvers. `better` is the best that beats it.
 
-    def __init__(self, statement: Statement, point: Floats, rng: np.random.Generator) -> None:
-        self.statement, self.rng = statement, rng
-        self.convexity = convexity(statement)
-        self.scale = scale_at(statement, point)
-        self.closed = statement.evaluate(point, self.scale)
+    `given` are the entries that the closed form itself gave, if it did not give all.
+    """
+
+    def __init__(self, search: Search, point: Floats, given: Mask | None = None) -> None:
+        self.search, self.statement = search, search.statement
+        self.given = np.ones(len(point), bool) if given is None else given
+        self.closed = self._evaluated(point)
+        self.scale = self.closed.scale
         self.better: Evaluation | None = None
-        # A variable declared positive may be zero at the optimum, which has no logarithm.
-        self._logarithmic = (statement.lower > 0) & (point > 0) & (self.scale == point)
+        # Whether a solver has a distant point that is better, if only by too little to count.
+        self._has_rival = False
+        self._logarithmic = search.logarithmic(self.closed.point, self.scale)
 
-    @cached_property
-    def _program(self) -> Program:
-        return Program(self.statement, self._logarithmic)
+    def _evaluated(self, point: Floats) -> Evaluation:
+        """People write 1e-15 for an empty slot, to keep t ln(1 + p/t) a number. It is read as the
+        0 that it stands for, if that changes neither the value nor the feasibility."""
+        s, scale_at = self.statement, self.search.scale_at
+        given = evaluate(s, point, scale_at(point))
+        stand_ins = stand_ins_for_zero(s, point)
+        if not stand_ins.any() or given.worst > TOLERANCE:
+            return given
+        point = np.where(stand_ins, 0.0, point)
+        zeroed = evaluate(s, point, scale_at(point))
+        is_same = abs(given.gain_of(zeroed)) <= FEASIBLE and zeroed.worst <= max(
+            given.worst, FEASIBLE
+        )
+        return zeroed if is_same else given
 
     @cached_property
     def kkt(self) -> float:
-        if self.statement.opaque or self.closed.worst > TOLERANCE:
+        """NaN where there is no derivative to go by."""
+        if self.statement.opaque or self.closed.worst > TOLERANCE or self.closed.flat:
             return math.nan
-        return kkt_residual(self._program, self.closed.point, self.scale)
+        program, log_log = self.search.program(self._logarithmic), self.search.proof.logarithmic
+        return kkt_residual(program, self.closed.point, self.scale, log_log)
 
     def binding(self) -> Iterator[tuple[str, int, int]]:
         """Each inequality, with the entries that bind at the closed form, and all its entries."""
         s = self.statement
         for k, condition in enumerate(s.conditions):
-            if not condition.equality:
+            if not condition.equality and not condition.label.startswith("the declared form"):
                 binds = self.closed.residuals[s.owner == k] > -BINDING
                 # Nobody expects a positive variable to reach zero.
                 if condition.stated or not s.positive.any() or binds.any():
                     yield condition.label, int(binds.sum()), len(binds)
 
     def rows(self, check: str, solvers: list[str]) -> list[ProblemRow]:
-        runs = {x: self._descend() if x == IPOPT else self._conic(x) for x in solvers}
-        beating = [x.point for x in runs.values() if x.point and self._beats(x.point)]
-        self.better = max(beating, key=self._gain, default=None)
-        fault: tuple[Verdict, str] | None = None
-        if self.closed.worst > TOLERANCE:
-            breach = self._breach()
-            fault = "disagree", breach
-            met = [x.point for x in runs.values() if x.point and x.point.worst <= TOLERANCE]
-            if met:
-                best = max(met, key=self._gain)
-                fault = "disagree", f"{breach}; beside the solver's point, {self._furthest(best)}"
-            elif self._is_infeasible():
-                cause = "the problem appears to be infeasible, so check draw and problem"
-                fault = "no answer", f"{cause}; the closed form {breach}"
-        return [self._row(check, name, run, fault) for name, run in runs.items()]
+        runs = [self._run(solver) for solver in solvers]
+        found = [run.point for run in runs if run.point]
+        self.better = max(filter(self._beats, found), key=self.closed.gain_of, default=None)
+        rivals = (x for x in found if x.worst <= 0 and x.merit < self.closed.merit)
+        self._has_rival = any(self._distance(x) > FIRST_ORDER for x in rivals)
+        fault = self.fault(found) if self.closed.worst > TOLERANCE else None
+        return [self.row(check, run, fault or self._weigh(run)) for run in runs]
 
-    def _row(
-        self, check: str, solver: str, run: Answer[Evaluation], fault: tuple[Verdict, str] | None
-    ) -> ProblemRow:
+    def row(self, check: str, run: Checked, finding: Finding) -> ProblemRow:
         found = run.point
-        verdict, message = fault or self._weigh(run)
-        return ProblemRow(
+        is_optimal = self.kkt <= FIRST_ORDER or self.search.is_certified(run)
+        return problem_row(
             check,
-            solver,
-            verdict,
-            self.closed.value,
-            found.value if found else math.nan,
-            "",
-            -self._gain(found) if found else math.nan,
-            TOLERANCE,
-            found.worst if found else math.nan,
-            self.closed.worst,
-            run.status,
-            run.build_s,
-            run.solve_s,
-            message,
+            run,
+            finding,
+            closed_form_value=self.closed.value,
+            closed_form_residual=self.closed.worst,
+            difference=-self.closed.gain_of(found) if found else math.nan,
             kkt_residual=self.kkt,
-            distance=float(self._offsets(found).max()) if found else math.nan,
+            distance=self._distance(found) if found else math.nan,
+            proven=finding[0] == "agree" and self.search.proof.proven and is_optimal,
         )
 
-    def _weigh(self, run: Answer[Evaluation]) -> tuple[Verdict, str]:
+    def fault(self, found: list[Evaluation]) -> Finding:
+        """What is wrong with a point that is not feasible, beside the solvers' points."""
+        s, closed = self.statement, self.closed
+        # NaN is infinite among the residuals, and shows no more than that there is no value.
+        has_value = ~np.isnan(closed.excess)
+        broken = np.where(has_value, closed.residuals, 0.0)
+        if broken.max(initial=0) <= TOLERANCE:
+            if np.isnan(closed.merit) or np.isnan(closed.value) or not has_value.all():
+                where = "the objective" if has_value.all() else s.row_name(int(has_value.argmin()))
+                return "no answer", f"{where} has neither a value nor a limit at the closed form"
+            if closed.merit < 0:
+                return "no answer", f"the objective is {closed.value}, so it has no optimum"
+            return "disagree", f"makes the objective {closed.value}"
+
+        # Outside an atom's domain the other rows mean nothing, and the domain is the cause.
+        domains = np.where(s.is_domain, broken, 0.0)
+        row = int((domains if domains.max() > TOLERANCE else broken).argmax())
+        left, right = sides(s, closed, row)
+        relation = "is not" if s.equal[row] else "is above"
+        text = f"breaks {s.row_name(row)}: {left:.{_digits(left, right, 9)}g} {relation} "
+        text += f"{right:.{_digits(left, right, 9)}g}"
+        if np.isfinite(left - right) and left * right > 0:
+            text += f", by {percent(abs(left - right) / max(abs(left), abs(right)))}"
+        if feasible := [x for x in found if x.worst <= TOLERANCE]:
+            best = min(feasible, key=lambda x: x.merit)
+            text += f"; beside the solver's point, {self.furthest(best)}"
+        return "disagree", text
+
+    def _weigh(self, run: Checked) -> Finding:
         if (found := run.point) is None:
             return "no answer", unanswered(run.status)
         if self._beats(found):
-            return "disagree", self._defeat(found)
+            if self._is_within_rounding(found):
+                return "no answer", (
+                    f"it is better, but only in the last digits: {self.furthest(found)}. If that "
+                    "matters, measure the variable from a nearer origin"
+                )
+            return "disagree", self.defeat(found)
         if found.worst > TOLERANCE:
             return "no answer", f"its point breaks a constraint by {found.worst:.1e}"
-        if abs(gain := self._gain(found)) > TOLERANCE:
+        if self.closed.flat or self.closed.blur > FIRST_ORDER:
+            return "no answer", "rounding hides the closed form's error, as terms cancel or vanish"
+        gain = self.closed.gain_of(found)
+        if not abs(gain) <= TOLERANCE + 10 * self.closed.blur:
             side = "better, but not quite feasible" if gain > 0 else "worse"
             return "no answer", f"its point is {abs(gain):.1e} {side}"
+
         # Equal values prove little, since a wrong variable may hardly move the objective.
-        near = bool(self._offsets(found).max() <= FIRST_ORDER)
+        near = self._distance(found) <= FIRST_ORDER
         if math.isnan(self.kkt):
             # Without a derivative Ipopt cannot converge, but it can find its way back.
             confirmed = near or run.converged
         else:
-            confirmed = self.kkt <= FIRST_ORDER or (near and run.converged)
+            confirmed = self.kkt <= FIRST_ORDER or (near and run.converged and not self._has_rival)
         if confirmed:
             return "agree", ""
         return "no answer", (
             f"it reaches the same value, but the KKT residual is {self.kkt:.1e}, and "
-            f"{self._furthest(found)}"
+            f"{self.furthest(found)}"
         )
 
-    def _gain(self, found: Evaluation) -> float:
-        return self.statement.sense * (self.closed.value - found.value) / self.closed.unit
-
     def _beats(self, found: Evaluation) -> bool:
-        gain = self._gain(found)
-        if not (found.worst <= _FEASIBLE and gain > _ROUNDING + _LEVERAGE * found.worst):
+        # The two points may be far apart, and then have units of their own.
+        unit = min(self.closed.unit, found.unit) if self.closed.flat else self.closed.unit
+        gain = (self.closed.merit - found.merit) / unit
+        noise = _LEVERAGE * found.worst + 10 * found.blur
+        beyond_noise = gain * unit > noise * found.unit + self._own_noise
+        if not (found.worst <= FEASIBLE and beyond_noise) or self._distance(found) < found.leeway:
             return False
         # A small gain counts where the closed form is also off at first order.
         off = self.kkt > FIRST_ORDER or (math.isnan(self.kkt) and gain > 1e-10)
-        return gain > TOLERANCE or (off and float(self._offsets(found).max()) > FIRST_ORDER)
+        return gain > TOLERANCE or (off and self._distance(found) > FIRST_ORDER)
 
-    def _offsets(self, found: Evaluation) -> Floats:
-        size = np.maximum(self.scale, np.abs(found.point))
-        offsets: Floats = np.abs(found.point - self.closed.point) / size
-        return offsets
+    @property
+    def _own_noise(self) -> float:
+        closed = self.closed
+        return _ROUNDING * min(closed.unit, abs(closed.merit)) + 10 * closed.blur * closed.unit
 
-    def _furthest(self, found: Evaluation) -> str:
-        k = int(self._offsets(found).argmax())
+    def _is_within_rounding(self, found: Evaluation) -> bool:
+        """A small difference gives a length only if the optimum has it too. Where x - a should be
+        0, an error of 1e-9 in x looks just like an offset, and there is no telling which it is."""
+        point = self.closed.point
+        offset = has_offset(point, self.scale)
+        if not offset.any() or has_offset(found.point, self.search.scale_at(found.point)).any():
+            return False
+        plain = np.maximum(np.where(offset, np.abs(point), self.scale), np.abs(found.point))
+        return bool((np.abs(found.point - point) <= TOLERANCE * plain).all())
+
+    def _distances(self, found: Evaluation) -> Floats:
+        moved = np.abs(found.point - self.closed.point)
+        far_out = np.where(has_offset(self.closed.point, self.scale), moved, np.abs(found.point))
+        return np.where(self.given, moved / np.maximum(self.scale, far_out), 0.0)
+
+    def _distance(self, found: Evaluation) -> float:
+        return float(self._distances(found).max())
+
+    def furthest(self, found: Evaluation) -> str:
+        k = int(self._distances(found).argmax())
         ours, theirs = self.closed.point[k], found.point[k]
-        comparable = abs(theirs) > TOLERANCE * self.scale[k]
+        comparable = TOLERANCE < abs(theirs) / max(self.scale[k], abs(ours)) < 1e3
         off = percent(abs(ours / theirs - 1)) if comparable else f"{abs(ours - theirs):.3g}"
-        return f"{self.statement.entry_name(k)} is {ours:.7g} against {theirs:.7g}, off by {off}"
+        digits = _digits(ours, theirs, 7)
+        name = self.statement.entry_name(k)
+        return f"{name} is {ours:.{digits}g} against {theirs:.{digits}g}, off by {off}"
 
-    def _defeat(self, found: Evaluation) -> str:
-        digits = int(np.clip(3 - math.log10(self._gain(found)), 7, 17))
-        text = (
-            f"has the value {self.closed.value:.{digits}g}, and a feasible point has "
-            f"{found.value:.{digits}g}; {self._furthest(found)}"
-        )
+    def defeat(self, found: Evaluation) -> str:
+        ours, theirs = self.closed.value, found.value
+        digits = _digits(ours, theirs, 7)
+        text = f"has the value {ours:.{digits}g}, and a feasible point has {theirs:.{digits}g}"
+        if ours == theirs:
+            text = f"has the value {ours:.7g}, and a feasible point is better by less than rounding"
+        text += f"; {self.furthest(found)}"
         shrunk = self._logarithmic & (found.point < self.scale / _FAR**2)
-        far = (np.abs(found.point) > _FAR * self.scale).any()
-        if far or (shrunk.any() and self._gain(found) > 2):
+        far = (np.abs(found.point - self.closed.point) > _FAR * self.scale).any()
+        if far or (shrunk.any() and self.closed.gain_of(found) > 2):
             text += ". That point is so far out that the problem may be unbounded"
         return text
 
-    def _breach(self) -> str:
-        s, residuals = self.statement, self.closed.residuals
-        if residuals.max(initial=0) <= TOLERANCE:
-            return f"makes the objective {self.closed.value}"
-        # Outside an atom's domain the other rows are NaN, and the domain is the cause.
-        row = int(np.where(residuals == np.inf, 2 * TOLERANCE, residuals).argmax())
-        left, right = s.sides(self.closed.point, row)
-        relation = "is not" if s.equal[row] else "is above"
-        text = f"breaks {s.row_name(row)}: {left:.9g} {relation} {right:.9g}"
-        return text + (f", by {percent(residuals[row])}" if residuals[row] < np.inf else "")
-
-    def _is_infeasible(self) -> bool:
-        s = self.statement
-        if s.impossible.any() or s.opaque:
-            return bool(s.impossible.any())
-        phase_one = Program(s, self._logarithmic, phase_one=True)
-        run = solve_smooth(phase_one, self._start(0.01), self.scale, "precise")
-        ended = run.converged or "Infeasible" in run.status
-        return ended and s.checked(run, self.scale).residual > TOLERANCE
-
-    def _conic(self, solver: str) -> Answer[Evaluation]:
-        if not self.statement.is_dcp:
-            return not_run(solver, "not run: the problem is not DCP")
-        answer = solve_conic(self.statement, self.closed.point, self.scale, solver)
-        converged = abs(answer.gap) <= TOLERANCE
-        return replace(self.statement.checked(answer, self.scale), converged=converged)
-
-    def _descend(self) -> Answer[Evaluation]:
-        """Ipopt's best run: from beside the closed form and, without convexity, from afar."""
-        if self.statement.opaque:
-            return not_run(IPOPT, f"not run: it does not take {', '.join(self.statement.opaque)}")
+    def _run(self, solver: str) -> Checked:
+        if refusal := self.search.refusal(solver):
+            return not_run(solver, refusal)
+        if solver != IPOPT:
+            return self._run_conic(solver)
         runs = []
-        for spread in (0.01, *np.geomspace(0.3, 10, STARTS - 1)):
-            run = solve_smooth(self._program, self._start(spread), self.scale, "precise")
-            runs.append(self.statement.checked(run, self.scale))
-            # A convex problem needs a second start only if the first one fails.
-            if self.convexity.proven and (run.converged or len(runs) == 3):
+        for run in islice(self._descents(), 4 if self.search.proof.proven else STARTS):
+            runs.append(run)
+            if self._settles(run):
                 break
+        return with_time_of_all(max(runs, key=self._rank), runs)
 
-        def merit(run: Answer[Evaluation]) -> tuple[float, float]:
-            assert run.point
-            if self._beats(run.point):
-                return 3, self._gain(run.point)
-            nearness = -self._offsets(run.point).max()
-            if self._weigh(run)[0] == "agree":
-                return 2, nearness
-            return (1 if run.residual <= TOLERANCE else 0), nearness
+    def _run_conic(self, solver: str) -> Checked:
+        """A solver that stalls just short of its tolerance seldom does so at another scaling."""
+        runs, closed = [], self.closed
+        for factor in (1.0, 3.0, 1 / 3):
+            run = self.search.run_conic(solver, closed.point, factor * self.scale)
+            runs.append(run)
+            if not run.point or closed.worst > TOLERANCE or self._weigh(run)[0] != "no answer":
+                break
+        return with_time_of_all(runs[-1] if runs[-1].point else runs[0], runs)
 
-        build_s, solve_s = sum(x.build_s for x in runs), sum(x.solve_s for x in runs)
-        return replace(max(runs, key=merit), build_s=build_s, solve_s=solve_s)
+    def _descents(self) -> Iterator[Checked]:
+        """Ipopt from beside the closed form, and then by turns from afresh and from afar."""
+        search, closed = self.search, self.closed
+        has_kink = math.isnan(self.kkt) and closed.worst <= TOLERANCE and not closed.flat
+        spreads = np.geomspace(0.3, 10, STARTS - _FRESH_STARTS - 1)
+        fresh, quality = search.starts.usual(), "brief" if has_kink else "precise"
+        for k, spread in enumerate(chain([0.01], spreads)):
+            start = search.starts.near(closed.point, self.scale, spread)
+            run = search.run_ipopt(start, self.scale, self._logarithmic, quality)
+            yield checked(self.statement, run, self.scale)
+            if k < _FRESH_STARTS:
+                start = next(fresh)
+                sizes = np.maximum(np.abs(start), search.starts.sizes)
+                scale = np.where(self._logarithmic, start, sizes)
+                run = search.run_ipopt(start, scale, self._logarithmic, quality)
+                yield checked(self.statement, run, self._scale_for(run.require()))
 
-    @quietly
-    def _start(self, spread: float) -> Floats:
-        """A random point within the bounds. Even the first differs, or a saddle would hold it."""
-        s, point = self.statement, self.closed.point
-        steps = spread * self.rng.normal(size=len(point))
-        start = np.where(self._logarithmic, point * np.exp(steps / 2), point + self.scale * steps)
-        if spread > 1:
-            anywhere = s.lower + (s.upper - s.lower) * self.rng.random(len(point))
-            start = np.where(np.isfinite(anywhere) & (self.rng.random() < 0.5), anywhere, start)
-        inward = np.minimum(min(spread, 0.3) * self.scale, (s.upper - s.lower) / 3)
-        inward *= self.rng.random(len(point))
-        start = np.where(start <= s.lower, s.lower + inward, start)
-        return np.where(start >= s.upper, s.upper - inward, start)
+    def _scale_for(self, point: Floats) -> Floats:
+        """The closed form's, unless that is no guide to the problem."""
+        is_astray = self.closed.flat or self.closed.worst > TOLERANCE
+        return self.search.scale_at(point) if is_astray and np.isfinite(point).all() else self.scale
+
+    def _settles(self, run: Checked) -> bool:
+        """Whether a further start could add nothing to the verdict."""
+        if self.closed.worst > TOLERANCE:  # a feasible point is wanted only for the message
+            return run.residual <= TOLERANCE
+        verdict = self._weigh(run)[0]
+        if verdict == "disagree":
+            return run.converged
+        return (
+            self.search.proof.proven
+            and verdict == "agree"
+            and self.row("", run, (verdict, "")).proven
+        )
+
+    def _rank(self, run: Checked) -> tuple[int, float]:
+        found = run.require()
+        if self._beats(found):
+            return 4, -found.merit
+        nearness = -self._distance(found)
+        if self._weigh(run)[0] == "agree":
+            return (3 if self.search.is_certified(run) else 2), nearness
+        return (1 if run.residual <= TOLERANCE else 0), nearness
+
+
+def _digits(first: float, second: float, fewest: int) -> int:
+    """Enough significant digits to show three of the difference."""
+    difference, size = abs(first - second), max(abs(first), abs(second))
+    if not 0 < difference < math.inf:
+        return fewest
+    return int(np.clip(3 + math.log10(size / difference), fewest, 17))

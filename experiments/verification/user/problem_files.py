@@ -3,6 +3,8 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Number
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +14,40 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.modeling.statement import Statement
-from fl_alloc.errors import InputError
+from fl_alloc.errors import InputError, interrupted
 from fl_alloc.user_code import describe_failure, function_in, load_module
 
 MAX_ENTRIES, MAX_ROWS = 1000, 5000
 Source = str | PathLike[str] | Any
 Data = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The values of all of the variables, or of some."""
+
+    values: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Value:
+    """The optimal value alone."""
+
+    value: float
+
+
+class NoSolution:
+    """The claim that the instance is infeasible."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The closed form raised, or gave what is no number."""
+
+    reason: str
+
+
+Claim = Variables | Value | NoSolution | Fault
 
 
 class ProblemFile(NamedTuple):
@@ -31,11 +61,12 @@ class ProblemFile(NamedTuple):
         if not isinstance(data, Mapping):
             raise InputError(f"draw returned {type(data).__name__}; return a dict of the data")
         for key, value in data.items():
-            if isinstance(value, float | np.ndarray) and np.any(value != value):
+            if isinstance(value, float | complex | np.ndarray) and np.any(value != value):
                 raise InputError(f"draw returned NaN in {key}; the data must be numbers")
         return dict(data)
 
-    def statement(self, data: Data) -> Statement:
+    def stated(self, data: Data) -> Any:
+        """The CVXPY problem of an instance."""
         problem = _called("problem", self.problem, **_copied(data))
         if not isinstance(problem, cp.Problem):
             raise InputError(f"problem returned {type(problem).__name__}; return a cvxpy.Problem")
@@ -46,10 +77,10 @@ class ProblemFile(NamedTuple):
                 f"an instance has {entries:,} scalar variables and {rows:,} constraints, and the "
                 f"limits are {MAX_ENTRIES:,} and {MAX_ROWS:,}; let draw give smaller ones"
             )
-        return Statement(problem)
+        return problem
 
-    def answer(self, data: Data, statement: Statement) -> Floats | str:
-        """The closed form's point, or how it failed. An answer in the wrong form is refused."""
+    def claim(self, data: Data, statement: Statement) -> Claim:
+        """What the closed form says of an instance. An answer in the wrong form is refused."""
         try:
             inspect.signature(self.closed_form).bind(**data)
         except TypeError:
@@ -60,28 +91,48 @@ class ProblemFile(NamedTuple):
             with np.errstate(all="ignore"):
                 values = self.closed_form(**_copied(data))
         except (Exception, SystemExit) as error:
-            return f"raises {describe_failure(error)}"
-        shapes = {x.name(): x.shape for x in statement.variables}
-        wanted = f"return a dict with exactly the problem's variables: {', '.join(shapes)}"
-        if not isinstance(values, Mapping):
-            raise InputError(f"{self.name} returned {type(values).__name__}; {wanted}")
-        if missing := [name for name in shapes if values.get(name) is None]:
-            raise InputError(f"{self.name} gives no value for {', '.join(missing)}; {wanted}")
-        if unknown := [str(name) for name in values if name not in shapes]:
+            if interrupted(error):
+                raise KeyboardInterrupt from error
+            return Fault(f"raises {describe_failure(error)}")
+        if values is None:
+            return NoSolution()
+        if isinstance(values, Mapping):
+            return self._variables(values, statement)
+        is_number = isinstance(values, Number) or (
+            isinstance(values, np.ndarray) and not values.ndim
+        )
+        if not is_number or isinstance(values, bool):
+            raise InputError(f"{self.name} returned {type(values).__name__}; {_wanted(statement)}")
+        value = complex(values)
+        if value.imag or not np.isfinite(value):
+            infinitely_bad = statement.sense * value.real == np.inf  # CVXPY's word for infeasible
+            return NoSolution() if infinitely_bad else Fault(f"gives the value {values}")
+        return Value(value.real)
+
+    def _variables(self, values: Mapping[str, Any], statement: Statement) -> Variables | Fault:
+        declared = {x.name(): x for x in statement.declared}
+        if unknown := [str(name) for name in values if name not in declared]:
+            names = ", ".join(unknown)
             raise InputError(
-                f"{self.name} gives {', '.join(unknown)}, which is no variable; {wanted}"
+                f"{self.name} gives {names}, which is no variable; {_wanted(statement)}"
             )
-        arrays = {name: self._array(name, values[name], shape) for name, shape in shapes.items()}
-        for name, array in arrays.items():
-            if array.imag.any():
-                return f"gives complex values for {name}"
-        point = statement.flat({name: array.real for name, array in arrays.items()})
-        if not np.isfinite(point).all():
-            k = int(np.argmin(np.isfinite(point)))
-            return (
-                f"gives {'NaN' if np.isnan(point[k]) else point[k]} for {statement.entry_name(k)}"
+        if not values or any(value is None for value in values.values()):
+            missing = [name for name in values or declared if values.get(name) is None]
+            raise InputError(
+                f"{self.name} gives no value for {', '.join(missing)}; {_wanted(statement)}"
             )
-        return point
+        arrays = {}
+        for name, value in values.items():
+            array = self._array(name, value, declared[name].shape)
+            if not np.isfinite(array).all():
+                where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist())
+                odd = np.atleast_1d(array)[where]
+                entry = f"{name}{list(where)}" if array.ndim else name
+                return Fault(f"gives {'NaN' if np.isnan(odd) else odd.real} for {entry}")
+            if array.imag.any() and not declared[name].is_complex():
+                return Fault(f"gives complex values for {name}")
+            arrays[name] = array if declared[name].is_complex() else array.real
+        return Variables(arrays)
 
     def _array(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
         try:
@@ -93,6 +144,14 @@ class ProblemFile(NamedTuple):
                 f"{self.name} gives {name} the shape {array.shape}, and the variable has {shape}"
             )
         return array.reshape(shape)
+
+
+def _wanted(statement: Statement) -> str:
+    names = ", ".join(x.name() for x in statement.declared)
+    return (
+        f"return a dict with some or all of the variables ({names}), the optimal value, or None if "
+        "there is no solution"
+    )
 
 
 def load_problem(source: Source, closed_form: str | Callable[..., Any]) -> ProblemFile:
@@ -152,10 +211,14 @@ def read_instance(path: str | PathLike[str], file: ProblemFile) -> tuple[int, in
 
 
 def _encoded(value: object) -> object:
+    if isinstance(value, complex | np.ndarray | np.generic) and np.iscomplexobj(value):
+        return {"real": np.real(value), "imag": np.imag(value), "complex": True}
     if not isinstance(value, np.ndarray | np.generic) or value.dtype.kind not in "biuf":
         raise TypeError
     return {"array": value.tolist()} if value.ndim else value.item()
 
 
 def _decoded(entry: dict[str, Any]) -> object:
+    if entry.keys() == {"real", "imag", "complex"}:
+        return entry["real"] + 1j * entry["imag"]
     return np.array(entry["array"]) if entry.keys() == {"array"} else entry

@@ -162,7 +162,7 @@ def test_the_value_is_the_cost_and_the_energy_stays_the_energy():
     [
         {"constraints": lambda m: [cp.sum(m.power_w) >= 0.02]},
         {"constraints": lambda m: [cp.max(m.cpu_hz) >= 1e9]},
-        {"cost_j": lambda m: cp.log1p(Model.cost_j(m))},
+        {"cost_j": lambda m: cp.log1p(Model.cost_j(m)) + m.round_time_s},
         {"cost_j": lambda m: Model.cost_j(m) + m.eta},
         {"communication_energy_j": lambda m: 0.1 * (m.round_time_s - m.cycles() / m.cpu_hz)},
     ],
@@ -187,6 +187,39 @@ def test_without_a_proof_the_status_is_feasible(methods):
 def test_a_restriction_that_no_deadline_allows(mine, scheme, objective):
     result = solve_model(mine, SMALL, scheme, objective)
     assert (result.status, result.min_deadline_s) == ("infeasible", np.inf)
+
+
+@pytest.mark.parametrize(
+    ("spec", "scheme", "status", "value"),
+    [
+        ("cumprod.py:Cumprod", "optimal", "optimal", 8.857342),
+        ("cumprod.py:Spelled", "optimal", "optimal", 8.857342),
+        ("floor.py:Floor", "tdma", "feasible", 4.920312),
+        ("floor.py:From12", "tdma", "feasible", 4.920312),
+        ("packet_error.py:Exponent", "optimal", "optimal", 0.4359597),
+        ("packet_error.py:Loss", "optimal", "optimal", -np.expm1(-0.4359597)),
+    ],
+)
+def test_models_that_mislead_a_solver(spec, scheme, status, value):
+    mine = load_model(f"{HERE}/verdicts/{spec}")
+    result = solve_model(mine, fl_alloc.load_scenario(users=5), scheme)
+    assert (result.status, result.value) == (status, pytest.approx(value, rel=1e-6))
+
+
+def test_a_rising_function_of_the_cost_keeps_the_proof():
+    result = solve_model(model(cost_j=lambda m: cp.log1p(Model.cost_j(m))), SMALL)
+    check(result, np.log1p(solve(SMALL).value))
+
+
+@pytest.mark.parametrize("objective", ["energy", "time"])
+def test_without_a_proof_no_model_is_infeasible(objective):
+    mine = model(constraints=lambda m: [cp.sum(m.power_w) >= 1e3])
+    result = solve_model(mine, SMALL.replace(p_max_w=1e3), objective=objective)
+    assert result.status == "feasible"
+    mine = model(constraints=lambda m: [cp.sum(m.bandwidth_hz) >= 2 * m.scenario.bandwidth_hz])
+    result = solve_model(mine, SMALL, objective=objective)
+    assert (result.status, result.min_deadline_s) == ("failed", None)
+    assert "no feasible point was found" in result.message
 
 
 def test_a_device_may_have_no_budget():

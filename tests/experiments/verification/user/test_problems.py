@@ -16,11 +16,18 @@ from fl_alloc.experiments.verification import assert_problem, check_problem
 FOLDER = Path(__file__).parent / "problems"
 WATER = FOLDER.parents[4] / "docs" / "examples" / "water_filling.py"
 PROBLEMS = {}
-for path in [*sorted(FOLDER.glob("*.py")), WATER]:
+for path in [*sorted(FOLDER.parent.glob("*/*.py")), WATER]:
     names = runpy.run_path(str(path))
     classes = {key: x for key, x in names.items() if inspect.isclass(x)}
     PROBLEMS |= classes or {path.stem: SimpleNamespace(**names)}
-WRONG = [(key, name) for key, x in PROBLEMS.items() for name in dir(x) if name.startswith("wrong")]
+# Their optimum is not unique, or their closed form gives no point.
+NOT_ONE_POINT = {"Median", "AnyScaleWillDo", "value_only", "or_infeasible", "PowerSplitting"}
+
+
+def formulas(*starts):
+    return [
+        (key, name) for key, x in PROBLEMS.items() for name in dir(x) if name.startswith(starts)
+    ]
 
 
 def about(build, answer, **data):
@@ -38,27 +45,42 @@ def least(objective, *constraints):
     return cp.Problem(cp.Minimize(objective), list(constraints))
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_right_closed_forms_agree(name):
-    report = check_problem(PROBLEMS[name], drops=2)
-    assert (report.verdict, report.scope) == ("agree", getattr(PROBLEMS[name], "scope", "global"))
+@pytest.mark.parametrize(("problem", "name"), formulas("closed_form", "right"))
+def test_right_closed_forms_agree(problem, name):
+    report = check_problem(PROBLEMS[problem], name, drops=4)
+    assert (report.verdict, report.scope) == (
+        "agree",
+        getattr(PROBLEMS[problem], "scope", "global"),
+    )
 
 
-@pytest.mark.parametrize(("problem", "name"), WRONG)
+@pytest.mark.parametrize(("problem", "name"), formulas("wrong", "near"))
 def test_wrong_closed_forms_disagree(problem, name):
-    assert check_problem(PROBLEMS[problem], name, drops=3).verdict == "disagree"
+    assert check_problem(PROBLEMS[problem], name, drops=5).verdict == "disagree"
 
 
-@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - {"Median", "AnyScaleWillDo"}))
+@pytest.mark.parametrize(("problem", "name"), formulas("near"))
+def test_near_algorithms_agree_within_a_share(problem, name):
+    assert check_problem(PROBLEMS[problem], name, drops=5, within="1%").passed
+
+
+@pytest.mark.parametrize("name", sorted(PROBLEMS.keys() - NOT_ONE_POINT - {"NoMultipliers"}))
 def test_a_thousandth_in_one_entry_is_caught(name):
     def off(**data):
         values = PROBLEMS[name].closed_form(**data)
         key = next(iter(values))
-        x = np.array(values[key], float)
+        x = np.array(np.multiply(values[key], 1.0))
         x.flat[np.abs(x).argmax()] *= 0.999
         return values | {key: x}
 
     assert check_problem(PROBLEMS[name], off, drops=2).verdict == "disagree"
+
+
+def test_a_violation_of_second_order_is_no_agreement():
+    def off(r):
+        return {"x": [0, 0.999 * r]}
+
+    assert check_problem(PROBLEMS["NoMultipliers"], off, drops=2).verdict == "no answer"
 
 
 def test_the_evidence_names_the_entry_and_can_be_checked():
@@ -127,12 +149,12 @@ def test_problems_and_answers_that_cannot_agree(build, answer, verdict, words):
         ({"problem": lambda: least(cp.Variable(name="x", integer=True))}, "x is integer"),
         ({"problem": lambda: least(cp.Variable(name="x") * np.inf)}, "not finite"),
         ({"problem": lambda: least(cp.Variable(name="x") + cp.Variable(name="x"))}, "named x"),
-        ({"problem": lambda: least(cp.floor(cp.Variable(name="x")))}, "floor is handled only"),
+        ({"problem": lambda: least(cp.floor(cp.Variable(name="x")))}, "floor is not handled"),
         ({"problem": lambda: least(cp.sum(cp.Variable(1001, name="x")))}, "limits are 1,000"),
-        ({"closed_form": lambda: {"y": 0}}, "no value for x"),
+        ({"closed_form": lambda: {}}, "no value for x"),
         ({"closed_form": lambda: {"x": 0, "y": 0}}, "y, which is no variable"),
         ({"closed_form": lambda: {"x": [0, 0]}}, r"the shape \(2,\)"),
-        ({"closed_form": lambda: 0.0}, "returned float"),
+        ({"closed_form": lambda: [0.0]}, "returned list"),
         ({"closed_form": lambda a: {"x": 0}}, "must take what draw returns"),
     ],
 )

@@ -31,8 +31,6 @@ class MaxMinSinr:
 
 
 class SlowestUpload:
-    scope = "local"
-
     def draw(rng):
         return {"s": wide(rng) * rng.uniform(1, 100, count(rng)), "B": wide(rng)}
 
@@ -268,8 +266,6 @@ class Portfolio:
 
 
 class ProportionalFairness(SlowestUpload):
-    scope = "global"
-
     def problem(s, B):
         b = cp.Variable(len(s), name="b")
         return cp.Problem(cp.Maximize(s @ cp.log(b)), [cp.sum(b) <= B])
@@ -441,8 +437,6 @@ class Offloading:
 
 
 class Queues(SlowestUpload):
-    scope = "global"
-
     def problem(s, B):
         c = cp.Variable(len(s), name="c")
         return cp.Problem(cp.Minimize(s @ cp.inv_pos(c - s)), [cp.sum(c) <= 1.05 * s.sum()])

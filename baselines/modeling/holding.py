@@ -1,0 +1,70 @@
+"""A problem with some of its variables held at given values, and the best values of the others."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.modeling.solvers.search import Search, is_feasible
+from fl_alloc.baselines.modeling.statement import Statement
+from fl_alloc.errors import InputError
+
+# Stands for a held 0 where the problem has only a limit, as t ln(1 + p/t) has at t = 0.
+_NEARLY_ZERO = 1e-30
+
+
+class Completion(NamedTuple):
+    """A point of the whole problem. It is `proven` if no other completion is better or, where it
+    is infeasible, if none is feasible."""
+
+    point: Floats
+    proven: bool
+
+
+def complete(
+    problem: Any,
+    whole: Statement,
+    held: Mapping[str, Any],
+    rng: np.random.Generator,
+    hints: Sequence[Floats] = (),
+) -> Completion:
+    """`whole` is the statement of `problem`, and `hints` are points of it."""
+    unset = {x.name(): np.ones(x.shape) for x in whole.declared}
+    rest = _restricted(problem, held)
+    if rest is None:  # the held values leave a domain, whatever the others are
+        return Completion(whole.point_of(unset | dict(held)), False)
+    search = Search(rest, rng)
+    run = search.optimum(hints=[rest.point_of(whole.values_at(x)) for x in hints])
+    if is_feasible(run):
+        proven = search.is_certified(run)
+        if not proven and search.is_conic and not rest.opaque:  # Ipopt stalls at a kink
+            conic = search.optimum("CLARABEL", [run.require().point])
+            run, proven = (conic, True) if search.is_certified(conic) else (run, False)
+    else:
+        run, proven = search.feasibility
+    found = {} if run.point is None else rest.values_at(run.point.point)
+    return Completion(whole.point_of(unset | found | dict(held)), proven)
+
+
+def _restricted(problem: Any, held: Mapping[str, Any]) -> Statement | None:
+    nudged = {
+        name: np.where(x == 0, _NEARLY_ZERO * (np.abs(x).max() or 1.0), x)
+        for name, x in held.items()
+    }
+    for values in (held, nudged):
+        with suppress(InputError), np.errstate(all="ignore"):
+            return Statement(_with_constants(problem, values))
+    return None
+
+
+def _with_constants(problem: Any, values: Mapping[str, Any]) -> Any:
+    """A constraint on held variables alone is left out. The whole problem's evaluation has it."""
+    constants = {
+        id(x): cp.Constant(values[x.name()]) for x in problem.variables() if x.name() in values
+    }
+    objective = type(problem.objective)(problem.objective.expr.tree_copy(constants))
+    constraints = (x.tree_copy(constants) for x in problem.constraints)
+    return cp.Problem(objective, [x for x in constraints if x.variables()])

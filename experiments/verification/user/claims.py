@@ -1,0 +1,206 @@
+"""What a closed form can claim about one instance, and the test of each kind of claim."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.formulations.solvers import SOLVERS, available
+from fl_alloc.baselines.modeling.evaluation import Evaluation
+from fl_alloc.baselines.modeling.holding import complete
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
+from fl_alloc.baselines.modeling.solvers.search import Checked, Search, is_feasible
+from fl_alloc.baselines.modeling.statement import Statement, quietly
+from fl_alloc.errors import percent
+from fl_alloc.experiments.verification.user.evidence import (
+    FEASIBLE,
+    TOLERANCE,
+    Examination,
+    Finding,
+    ProblemRow,
+    problem_row,
+)
+from fl_alloc.experiments.verification.user.problem_files import (
+    Claim,
+    Fault,
+    NoSolution,
+    Value,
+    Variables,
+)
+from fl_alloc.experiments.verification.verdicts import not_run, unanswered
+
+
+class Outcome(NamedTuple):
+    """A row for each solver; the examination of the claim's point, if it has one; and a point that
+    refutes the claim. `is_infeasible` says that the claim fails because no point is feasible."""
+
+    rows: list[ProblemRow]
+    examination: Examination | None = None
+    better: Evaluation | None = None
+    is_infeasible: bool = False
+
+
+class Trial:
+    """One instance. With `within`, a value may be that share worse than the optimum."""
+
+    def __init__(
+        self,
+        name: str,
+        problem: Any,
+        statement: Statement,
+        rng: np.random.Generator,
+        solvers: list[str] | None,
+        within: float | None,
+    ) -> None:
+        self.name, self.problem, self.statement = name, problem, statement
+        self.rng, self.within, self.search = rng, within, Search(statement, rng)
+        if solvers is None:
+            solvers = [] if statement.opaque else [IPOPT]
+            solvers += available(SOLVERS[:2]) if self.search.is_conic else []
+        self.solvers = solvers
+
+    @quietly
+    def test(self, claim: Claim) -> Outcome:
+        match claim:
+            case Fault(reason):
+                return Outcome([problem_row(self.name, not_run("none"), ("disagree", reason))])
+            case NoSolution():
+                return self._of_no_solution()
+            case Value(value):
+                return self._of_value(value)
+            case Variables(values) if len(values) == len(self.statement.declared):
+                return self._of_point(Examination(self.search, self.statement.point_of(values)))
+            case Variables(values):
+                return self._of_some_variables(values)
+
+    def _of_point(self, examination: Examination) -> Outcome:
+        is_broken = examination.closed.worst > TOLERANCE
+        if self.within is not None and not is_broken:
+            return self._of_nearness(examination)
+        rows = examination.rows(self.name, self.solvers)
+        none_feasible = is_broken and not any(row.worst_residual <= TOLERANCE for row in rows)
+        is_infeasible = none_feasible and not self.search.feasibility.nearest.residual <= TOLERANCE
+        return Outcome(rows, examination, examination.better, is_infeasible)
+
+    def _of_some_variables(self, values: dict[str, Any]) -> Outcome:
+        """They are right if their best completion is, and wrong only if that is proven best."""
+        s, given = self.statement, self.statement.entries_of(values)
+        hints: list[Floats] = []
+        for _ in range(2):
+            completion = complete(self.problem, s, values, self.rng, hints)
+            examination = Examination(self.search, completion.point, given)
+            outcome = self._of_point(examination)
+            is_refuted = any(row.verdict == "disagree" for row in outcome.rows)
+            if completion.proven or not is_refuted or self._breaks_by_itself(examination):
+                return outcome
+            # The solver's own values for the others may suit the given ones better.
+            better = outcome.better or self.search.optimum().point
+            hints = [better.point] if better else []
+        doubt = "the other variables may have better values than were found; with those, it"
+        rows = [
+            replace(row, verdict="no answer", message=f"{doubt} {row.message}")
+            if row.verdict == "disagree"
+            else row
+            for row in outcome.rows
+        ]
+        return Outcome(rows, examination)
+
+    def _breaks_by_itself(self, examination: Examination) -> bool:
+        """Whether it breaks a row in which no other variable has a part."""
+        s, closed = self.statement, examination.closed
+        others = s.rows.total(s.tape.widths(~examination.given)[s.rows.nodes])
+        return bool(
+            ((others == 0) & (closed.residuals > TOLERANCE) & ~np.isnan(closed.excess)).any()
+        )
+
+    def _of_nearness(self, examination: Examination) -> Outcome:
+        closed, rows, better = examination.closed, [], None
+        for run in self._optima([closed.point]):
+            finding: Finding = "no answer", _why_no_optimum(run)
+            if run.point and _has_optimum(run):
+                finding = "no answer", "its point is better, but not quite feasible"
+                if self._worse_by(closed.value, run.point) <= self._allowance(run.point):
+                    finding = "agree", ""
+                elif self._is_beaten(closed.value, run.point):
+                    excess = abs(closed.value - run.value) / abs(run.value or np.nan)
+                    size = f", which is {percent(excess)} better" if np.isfinite(excess) else ""
+                    text = examination.defeat(run.point).replace(";", f"{size};", 1)
+                    finding, better = ("disagree", text), run.point
+            row = examination.row(self.name, run, finding)
+            proven = finding[0] == "agree" and self.search.is_certified(run)
+            rows.append(replace(row, proven=proven, tolerance=self.within or TOLERANCE))
+        return Outcome(rows, examination, better)
+
+    def _of_value(self, value: float) -> Outcome:
+        runs, rows, better = self._optima(), [], None
+        is_empty = not any(map(is_feasible, runs)) and self.search.feasibility.proven_empty
+        for run in runs:
+            finding: Finding = "no answer", _why_no_optimum(run)
+            proven, difference = self.search.is_certified(run), np.nan
+            claim = f"gives the value {value:.9g}"
+            if is_empty:
+                finding = "disagree", f"{claim}, and no point is feasible"
+            elif run.point and _has_optimum(run):
+                difference = self.statement.sense * (run.value - value) / (abs(run.value) or 1.0)
+                if self._is_beaten(value, run.point):
+                    finding = "disagree", f"{claim}, and a feasible point has {run.value:.9g}"
+                    better = run.point
+                elif abs(value - run.value) <= self._allowance(run.point):
+                    finding = "agree", ""
+                elif proven and self._worse_by(value, run.point) < 0:
+                    finding = "disagree", f"{claim}, and no point is better than {run.value:.9g}"
+                else:
+                    finding = (
+                        "no answer",
+                        f"it {claim}, and the best point found has {run.value:.9g}",
+                    )
+            figures = {"closed_form_value": value, "difference": difference}
+            proven = proven and finding[0] == "agree"
+            rows.append(problem_row(self.name, run, finding, proven=proven, **figures))
+        return Outcome(rows, None, better, is_empty)
+
+    def _of_no_solution(self) -> Outcome:
+        """Phase I answers this, whichever solvers were named."""
+        nearest, proven = self.search.feasibility
+        if nearest.point and nearest.residual <= FEASIBLE:
+            finding: Finding = "disagree", "says that there is no solution, but a point is feasible"
+            return Outcome([problem_row(self.name, nearest, finding)], None, nearest.point)
+        if proven or TOLERANCE < nearest.residual < np.inf:
+            return Outcome([problem_row(self.name, nearest, ("agree", ""), proven=proven)])
+        finding = "no answer", "it could neither find a feasible point nor rule one out"
+        return Outcome([problem_row(self.name, nearest, finding)])
+
+    def _optima(self, hints: Sequence[Floats] = ()) -> list[Checked]:
+        """Each solver's best run. A solver starts from what those before it found."""
+        runs: list[Checked] = []
+        for solver in self.solvers:
+            found = [run.require().point for run in runs if self.search.is_certified(run)]
+            runs.append(self.search.optimum(solver, found[:1] or hints))
+        return runs
+
+    def _worse_by(self, value: float, found: Evaluation) -> float:
+        return self.statement.sense * (value - found.value)
+
+    def _is_beaten(self, value: float, found: Evaluation) -> bool:
+        return self._worse_by(value, found) > self._allowance(found, found.leeway)
+
+    def _allowance(self, found: Evaluation, further: float = 0.0) -> float:
+        """The usual tolerance on the core, as the user's own objective sees it; and `within`."""
+        share = TOLERANCE + 10 * found.blur + 100 * found.worst + further
+        merits = (found.merit + sign * share * found.unit for sign in (1, -1))
+        moved = np.fmax.reduce([abs(self.statement.core.value_at(x) - found.value) for x in merits])
+        return float(moved + ((self.within or 0) + 1e-15) * abs(found.value))
+
+
+def _has_optimum(run: Checked) -> bool:
+    return is_feasible(run) and not run.require().flat
+
+
+def _why_no_optimum(run: Checked) -> str:
+    if run.point is None:
+        return unanswered(run.status)
+    if is_feasible(run):
+        return "rounding has made the objective flat where it ends"
+    return f"its point breaks a constraint by {run.residual:.1e}"
