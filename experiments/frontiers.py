@@ -1,15 +1,24 @@
 """Energy against time: each scheme's least energy, from its least time outward."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.comparison import summarise
-from fl_alloc.experiments.schemes import SchemeSpec, resolve_all, solve
+from fl_alloc.experiments.execution.tasks import rivals_among
+from fl_alloc.experiments.schemes import (
+    ModelSpec,
+    SchemeSpec,
+    resolve,
+    resolve_all,
+    resolve_model,
+    run,
+)
 from fl_alloc.jit.compilation import repeated
 from fl_alloc.model.objectives import ENERGY, TIME, checked_objective
 from fl_alloc.model.result import Result
@@ -31,6 +40,7 @@ _NUMBERS = (
     "local_steps",
     "deadline_price_j_per_s",
     "gap",
+    "value",
 )
 
 
@@ -54,6 +64,7 @@ class Frontier(NamedTuple):
                 rows.append(
                     {"scheme": scheme, "deadline_s": deadline_s, "status": result.status}
                     | {key: record[key] for key in (*_NUMBERS, "message")}
+                    | getattr(result, "reported", {})
                 )
         return pd.DataFrame(rows).astype(dict.fromkeys(("deadline_s", *_NUMBERS), float))
 
@@ -64,6 +75,8 @@ def frontier(
     *,
     points: int = POINTS,
     until_s: float | None = None,
+    model: "ModelSpec | None" = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> "pd.DataFrame":
     """The least energy of each scheme at deadlines from the least one outward.
 
@@ -79,6 +92,8 @@ def frontier(
     until_s : float, optional
         The longest deadline in seconds. By default, four times the least time of any scheme, or
         twice that of the slowest if that is longer.
+    model, parameters : optional
+        As in `compare`. A model's own cost is in the column `value`.
 
     Returns
     -------
@@ -94,7 +109,7 @@ def frontier(
     >>> len(table), bool(table["energy_j"].is_monotonic_decreasing)
     (4, True)
     """
-    return run_frontier(scenario, schemes, points, until_s).to_frame()
+    return run_frontier(scenario, schemes, points, until_s, model, parameters).to_frame()
 
 
 def run_frontier(
@@ -102,14 +117,17 @@ def run_frontier(
     schemes: SchemeSpec | Iterable[SchemeSpec] | None,
     points: int,
     until_s: float | None,
+    model: "ModelSpec | None" = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Frontier:
     """Like `frontier`, but keeping the whole results."""
     checked_objective(scenario, ENERGY.name)
     if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
         raise InputError(f"points is {points!r}; give a whole number from 2 to {MOST_POINTS:,}")
-    named = resolve_all(schemes)
+    named, model = resolve_all(schemes), resolve_model(model, parameters)
     # A user's scheme may know only deadlines, so it is tried from the optimum's least time on.
-    fastest = {x.name: solve(scenario, x if x.builtin else "optimal", TIME.name) for x in named}
+    optimal = resolve("optimal")
+    fastest = {x.name: run(scenario, x if x.builtin else optimal, TIME.name, model) for x in named}
     least = {
         name: result.completion_time_s * (1 + _MARGIN)
         for name, result in fastest.items()
@@ -130,9 +148,15 @@ def run_frontier(
     for own_s in least.values():
         if own_s < until_s and not any(abs(x / own_s - 1) < _MARGIN / 2 for x in shared):
             shared.append(own_s)
-    for scheme in (x for x in named if x.name in least):
+    # `optimal` runs last, so that it can start from the others' points too.
+    found: dict[float, list[Result]] = defaultdict(list)
+    for scheme in sorted((x for x in named if x.name in least), key=lambda x: x == optimal):
         start_s = least[scheme.name] * (1 - _MARGIN / 2)
         deadlines = [x for x in sorted(shared) if x > start_s] or [until_s]
         with repeated(len(deadlines)):
-            curves[scheme.name] = [solve(scenario.replace(deadline_s=x), scheme) for x in deadlines]
+            for x in deadlines:
+                rivals = rivals_among(found[x]) if scheme == optimal else ()
+                timed = scenario.replace(deadline_s=x)
+                found[x].append(run(timed, scheme, ENERGY.name, model, rivals))
+        curves[scheme.name] = [found[x][-1] for x in deadlines]
     return Frontier(scenario, curves)

@@ -3,10 +3,9 @@
 import ast
 import importlib
 import inspect
-import math
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import redirect_stdout
 from functools import cache, partial
 from itertools import chain
@@ -14,15 +13,17 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, check_coverage
-from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError, interrupted
+from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
+from fl_alloc.experiments.own_parameters import OwnParameters, of_model, with_parameters
+from fl_alloc.experiments.user_schemes import Proposal, proposal_of
 from fl_alloc.inputs.spelling import quoted, suggestion
 from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.allocation import Allocation
-from fl_alloc.model.objectives import checked_objective, objective_named
-from fl_alloc.model.result import Result, run_scheme
-from fl_alloc.model.scenario import Scenario, has_budgets
+from fl_alloc.model.objectives import checked_objective
+from fl_alloc.model.result import Result, judge, run_scheme
+from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.optimal import optimal
-from fl_alloc.user_code import describe_failure, load_function
+from fl_alloc.user_code import load_function
 
 if TYPE_CHECKING:
     from fl_alloc.baselines.modeling import Model
@@ -47,7 +48,7 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
     if isinstance(spec, NamedScheme):
         return spec
     if callable(spec):
-        return _users(spec, _name_of(spec))
+        return _users(spec, name_of(spec))
     name = str(spec).strip().lower().replace("_", "-")
     if name in SCHEMES:
         module, function = SCHEMES[name].location.split(":")
@@ -61,7 +62,11 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
     )
 
 
-def resolve_all(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[NamedScheme]:
+def resolve_all(
+    schemes: SchemeSpec | Iterable[SchemeSpec] | None,
+    find: Callable[[SchemeSpec], NamedScheme] = resolve,
+    every: Iterable[SchemeSpec] = SCHEMES,
+) -> list[NamedScheme]:
     """Each scheme once, under a name of its own. All are found before any is run."""
     if schemes is None:
         schemes = DEFAULT_SCHEMES
@@ -69,12 +74,12 @@ def resolve_all(schemes: SchemeSpec | Iterable[SchemeSpec] | None) -> list[Named
         schemes = [schemes]
     seen: list[SchemeSpec] = []
     named: dict[str, NamedScheme] = {}
-    groups = (SCHEMES if spec == "all" else [spec] for spec in schemes)
+    groups = (every if spec == "all" else [spec] for spec in schemes)
     for spec in chain.from_iterable(groups):
         if spec in seen:
             continue
         seen.append(spec)
-        scheme = resolve(spec)
+        scheme = find(spec)
         name, copy = scheme.name, 1
         while name in named and not scheme.builtin:
             copy += 1
@@ -113,12 +118,18 @@ def keywords_of(function: Callable[..., Any], fixed: bool = False) -> list[str]:
     ]
 
 
-def resolve_model(model: "ModelSpec | None") -> "type[Model] | None":
+def resolve_model(
+    model: "ModelSpec | None", parameters: Mapping[str, Any] | None = None
+) -> "type[Model] | None":
+    """The class, with those values for its parameters."""
     if model is None:
+        if parameters:
+            OwnParameters().changed(parameters)  # refuses them
         return None
     from fl_alloc.baselines.modeling import load_model
 
-    return load_model(model)
+    found = load_model(model)
+    return with_parameters(found, of_model(found).changed(parameters)) if parameters else found
 
 
 def solve(
@@ -127,6 +138,7 @@ def solve(
     objective: str = "energy",
     *,
     model: "ModelSpec | None" = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run one scheme, timed, and let the evaluator judge it.
 
@@ -137,11 +149,14 @@ def solve(
     scheme : str or callable
         A built-in name such as "tdma", "file.py:function", or a function. Yours is `f(scenario)` or
         `f(scenario, objective)`, and returns an `Allocation`. Under a model with further variables
-        it returns `(allocation, {"name": value})`.
+        it returns `(allocation, {"name": value})`. A dict alone holds those variables, and the
+        others are optimised.
     objective : {"energy", "time", "weighted"}
         What to minimise. "weighted" is E + w T, with the scenario's price of time.
     model : class or "file.py:Class", optional
         A `Model` of your own, which is then solved and is the judge.
+    parameters : dict, optional
+        Values for that model's parameters, which are its numeric attributes.
 
     Returns
     -------
@@ -157,53 +172,80 @@ def solve(
     ('optimal', 313.42)
     """
     checked_objective(scenario, objective)
-    if found := resolve_model(model):
-        return _solve_under(found, scenario, resolve(scheme), objective)
-    name, function, builtin = resolve(scheme)
-    least_time = None
-    if builtin:
-        try:
-            check_coverage(name, scenario, objective)
-        except UnsupportedError as error:
-            return Result(scenario, name, objective, "unsupported", message=str(error))
-        if SCHEMES[name].restriction:
-            _warm_up(name, objective)
-        least_time = function if SCHEMES[name].restriction else optimal
-    else:
-        function = partial(_call_users, function)
+    return run(scenario, resolve(scheme), objective, resolve_model(model, parameters))
+
+
+def run(
+    scenario: Scenario,
+    scheme: NamedScheme,
+    objective: str,
+    model: "type[Model] | None",
+    rivals: Sequence[Mapping[str, Any]] = (),
+) -> Result:
+    """Under a model, a built-in scheme is no worse than the `rivals`, which are points."""
+    if scheme.builtin and model is None:
+        return _run_builtin(scenario, scheme, objective)
     watch = Stopwatch()
     try:
-        result = run_scheme(function, scenario, objective, name, least_time)
+        with redirect_stdout(sys.stderr):  # standard output holds the result alone
+            if scheme.builtin and model:
+                from fl_alloc.baselines.modeling.solving import optimise
+
+                result: Result = optimise(model, scenario, scheme.name, objective, rivals=rivals)
+            else:
+                proposal = proposal_of(scheme.function, scenario, objective, model is not None)
+                result = _judged(proposal, scenario, scheme.name, objective, model)
+    except (InfeasibleError, UnsupportedError, SolverError) as error:
+        least_time = None if model else optimal
+        result = run_scheme(partial(_raise, error), scenario, objective, scheme.name, least_time)
     except InputError as error:
-        if builtin:
+        if model:
             raise
-        result = Result(scenario, name, objective, "failed", message=str(error))
+        result = Result(scenario, scheme.name, objective, "failed", message=str(error))
+    result.solve_time_s, compiled = watch.read()
+    result.compiled = None if model else compiled
+    return result
+
+
+def _run_builtin(scenario: Scenario, scheme: NamedScheme, objective: str) -> Result:
+    name, function, _ = scheme
+    try:
+        check_coverage(name, scenario, objective)
+    except UnsupportedError as error:
+        return Result(scenario, name, objective, "unsupported", message=str(error))
+    if SCHEMES[name].restriction:
+        _warm_up(name, objective)
+    least_time = function if SCHEMES[name].restriction else optimal
+    watch = Stopwatch()
+    result = run_scheme(function, scenario, objective, name, least_time)
     result.solve_time_s, result.compiled = watch.read()
     return result
 
 
-def _solve_under(
-    model: "type[Model]", scenario: Scenario, scheme: NamedScheme, objective: str
+def _judged(
+    proposal: Proposal, scenario: Scenario, name: str, objective: str, model: "type[Model] | None"
 ) -> Result:
-    from fl_alloc.baselines.modeling import score_model, solve_model
+    allocation, variables = proposal
+    if allocation is not None and model is None:
+        return judge(scenario, allocation, objective, name, optimal)
+    from fl_alloc.baselines.modeling import Model, score_model
+    from fl_alloc.baselines.modeling.solving import optimise
 
-    def refuse(error: Exception, *problem: object) -> Allocation:
-        raise error
-
-    name, watch = scheme.name, Stopwatch()
-    result: Result
-    try:
-        with redirect_stdout(sys.stderr):
-            if scheme.builtin:
-                result = solve_model(model, scenario, name, objective)
-            else:
-                answer = _ask_users(scheme.function, scenario, objective, modelled=True)
-                result = score_model(model, scenario, *answer, objective, name)
-    except (InfeasibleError, UnsupportedError, SolverError) as error:
-        # Each of these has the status that it has without a model.
-        result = run_scheme(partial(refuse, error), scenario, objective, name)
-    result.solve_time_s = watch.read()[0]
+    if allocation is not None:
+        return score_model(model or Model, scenario, allocation, variables, objective, name)
+    result = optimise(model or Model, scenario, name, objective, held=variables)
+    if model is None and result.allocation is not None:
+        # The built-in model's judge is the evaluator, whichever solver found the point.
+        judged = judge(scenario, result.allocation, objective, name)
+        if not judged.solved:
+            return judged
+        result.evaluation = judged.evaluation
     return result
+
+
+def _raise(error: Exception, *problem: object) -> Allocation:
+    """As a scheme, so that each error gets the status that it has from a built-in one."""
+    raise error
 
 
 @cache
@@ -214,11 +256,22 @@ def _warm_up(name: str, objective: str) -> None:
 
 
 def _from_file(spec: str) -> NamedScheme:
-    call = re.fullmatch(r"(.*?:\w+)(\(.*\))?", spec, re.DOTALL)
-    place, arguments = (call[1], call[2]) if call else (spec, None)
-    function, name = load_function(place), place.rpartition(":")[2]
+    place, arguments = split_call(spec)
+    return _users(*with_arguments(load_function(place), place.rpartition(":")[2], arguments))
+
+
+def split_call(spec: str) -> tuple[str, str | None]:
+    """A function's place, and its arguments in their brackets."""
+    call = re.fullmatch(r"((?:.*?:)??\w+)(\(.*\))", spec, re.DOTALL)
+    return (call[1], call[2]) if call else (spec, None)
+
+
+def with_arguments(
+    function: Callable[..., Any], name: str, arguments: str | None
+) -> tuple[Callable[..., Any], str]:
+    """The function with them fixed, and its name with them."""
     if arguments is None:
-        return _users(function, name)
+        return function, name
     try:
         node: Any = ast.parse(name + arguments, mode="eval").body
         keywords = {each.arg: ast.literal_eval(each.value) for each in node.keywords}
@@ -226,20 +279,20 @@ def _from_file(spec: str) -> NamedScheme:
             raise ValueError
     except (SyntaxError, ValueError, AttributeError):
         raise InputError(
-            f"cannot read the arguments in {quoted(spec)}; name each and give it a plain Python "
-            "value, as in mine.py:greedy(rho=0.5, steps=3)"
+            f"cannot read the arguments in {quoted(name + arguments)}; name each and give it a "
+            "plain Python value, as in mine.py:greedy(rho=0.5, steps=3)"
         ) from None
     try:
         inspect.signature(function).bind_partial(None, **keywords)
     except TypeError:
         known = ", ".join(keywords_of(function, fixed=True)) or "none"
-        raise InputError(f"{place} does not take {arguments}; its arguments are: {known}") from None
-    return _users(partial(function, **keywords), name + _as_call(keywords))
+        raise InputError(f"{name} does not take {arguments}; its arguments are: {known}") from None
+    return partial(function, **keywords), name + _as_call(keywords)
 
 
-def _name_of(function: Callable[..., Any]) -> str:
+def name_of(function: Callable[..., Any]) -> str:
     if isinstance(function, partial) and not hasattr(function, "__name__"):
-        return _name_of(function.func) + _as_call(function.keywords)
+        return name_of(function.func) + _as_call(function.keywords)
     return getattr(function, "__name__", type(function).__name__)
 
 
@@ -256,89 +309,3 @@ def _users(function: Callable[..., Any], name: str) -> NamedScheme:
     # A user's `tdma` must not pass for ours in a table.
     taken = name.lower().replace("_", "-") in SCHEMES
     return NamedScheme(f"user:{name}" if taken else name, function, False)
-
-
-def _call_users(function: Callable[..., Any], scenario: Scenario, objective: str) -> Allocation:
-    return _ask_users(function, scenario, objective, modelled=False)[0]
-
-
-def _ask_users(
-    function: Callable[..., Any], scenario: Scenario, objective: str, modelled: bool
-) -> tuple[Allocation, Mapping[str, Any]]:
-    """The allocation and, under a user's model, the values of its further variables."""
-    try:
-        with redirect_stdout(sys.stderr):  # standard output holds the result alone
-            answer = function(scenario, objective) if _takes_two(function) else function(scenario)
-    except InfeasibleError as claim:
-        raise _believed(claim, scenario, objective, modelled) from None
-    except UnsupportedError:
-        raise
-    except (Exception, SystemExit) as error:
-        if interrupted(error):
-            raise KeyboardInterrupt from error
-        raise SolverError(f"raised {describe_failure(error)}") from error
-    variables = getattr(answer, "variables", {}) if isinstance(answer, Result) else {}
-    if isinstance(answer, tuple) and len(answer) == 2 and isinstance(answer[1], Mapping):
-        answer, variables = answer
-    if variables and not modelled:
-        raise SolverError(f"sets {', '.join(map(str, variables))}, which needs a model (--model)")
-    if isinstance(answer, Result):
-        if answer.status == "infeasible" and (least := answer.min_deadline_s):
-            passed_on = InfeasibleError(least, answer.bottlenecks, answer.budget_factor)
-            raise _believed(passed_on, scenario, objective, modelled)
-        if answer.status == "unsupported":
-            raise UnsupportedError(answer.message)
-        if answer.allocation is None:
-            raise SolverError(answer.message)
-        answer = answer.allocation
-    if not isinstance(answer, Allocation):
-        raise SolverError(
-            f"returned {type(answer).__name__}; return fl_alloc.Allocation("
-            "upload_time_s, bandwidth_hz, cpu_hz, power_w, eta)"
-        )
-    # A certificate that it passes on was made for some other problem.
-    return answer.replace(history=answer.history), variables
-
-
-def _believed(
-    claim: InfeasibleError, scenario: Scenario, objective: str, modelled: bool
-) -> Exception:
-    """A user's claim of infeasibility, or a SolverError if it contradicts itself."""
-    least, factor = _number(claim.min_deadline_s), claim.budget_factor
-    goal, budgets = objective_named(objective), has_budgets(scenario)
-    if not least > 0:
-        fault = f"its least deadline is {quoted(claim.min_deadline_s)}, not a time in seconds"
-    elif least == math.inf and not (budgets or modelled):
-        fault = "its least deadline is infinite, and without energy budgets a long one will do"
-    elif least < math.inf and not goal.has_deadline:
-        fault = f"the least {goal.noun} has no deadline to miss"
-    elif least <= scenario.deadline_s:
-        fault = (
-            f"its least deadline, {least:.6g} s, is within the {scenario.deadline_s:.6g} s given"
-        )
-    elif factor is not None and not (budgets and _number(factor) > 1):
-        fault = f"a budget_factor of {quoted(factor)} needs energy budgets, and must exceed 1"
-    else:
-        names: Any = claim.bottlenecks
-        listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-        ids = tuple(str(name) for name in listed if name is not None)
-        return InfeasibleError(least, ids, factor and _number(factor))
-    return SolverError(f"claims to be infeasible, but {fault}")
-
-
-def _number(value: Any) -> float:
-    try:
-        return math.nan if isinstance(value, str) else float(value)
-    except (TypeError, ValueError):
-        return math.nan
-
-
-def _takes_two(function: Callable[..., Any]) -> bool:
-    """Whether the second parameter is the objective, and not an option with its own default."""
-    parameters = list(inspect.signature(function).parameters.values())
-    if len(parameters) < 2:
-        return False
-    second = parameters[1]
-    if second.kind not in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD):
-        return False
-    return second.name == "objective" or second.default is second.empty

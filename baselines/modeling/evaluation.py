@@ -21,6 +21,8 @@ _OFFSET = 4.0
 _ROUNDING = 2 * np.finfo(float).eps
 # A row is near its limit if its relative slack is below this.
 BINDING = 1e-5
+# For the constraints and the objective at a user's own point.
+TOLERANCE = 1e-6
 
 
 class Evaluation(NamedTuple):
@@ -109,6 +111,13 @@ def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[
     least = np.maximum(noise, np.finfo(float).tiny)
     movable = np.where(is_still & ~is_flat, np.inf, np.maximum(_OFFSET * sensitivity, least))
     return np.minimum(terms, movable), bool(is_flat[0])
+
+
+@quietly
+def value_within(s: Statement, found: Evaluation, share: float) -> float:
+    """How far the user's own objective moves when its core moves by this share of its unit."""
+    merits = (found.merit + sign * share * found.unit for sign in (1, -1))
+    return float(np.fmax.reduce([abs(s.core.value_at(x) - found.value) for x in merits]))
 
 
 def checked(s: Statement, run: Answer[Floats], scale: Floats) -> Answer[Evaluation]:

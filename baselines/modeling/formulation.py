@@ -1,6 +1,7 @@
 """A model on one scenario, as a CVXPY problem."""
 
 import inspect
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,9 +14,10 @@ from fl_alloc.baselines.formulations.restrictions import even_bands
 from fl_alloc.baselines.modeling.conditions import numbered
 from fl_alloc.baselines.modeling.expressions.translation import dense
 from fl_alloc.baselines.modeling.model import Model
+from fl_alloc.baselines.modeling.reports import TAKEN_BY_MODELS, checked_names, checked_number
 from fl_alloc.baselines.modeling.statement import Statement, quietly
-from fl_alloc.errors import InputError, UnsupportedError
-from fl_alloc.inputs.spelling import closest
+from fl_alloc.errors import InputError, SolverError, UnsupportedError
+from fl_alloc.inputs.spelling import closest, quoted, suggestion
 from fl_alloc.model.allocation import VARIABLES
 from fl_alloc.model.coverage import USER_MODEL
 from fl_alloc.model.objectives import Objective, time_price
@@ -56,11 +58,32 @@ def _watch_misspellings(model: Model) -> dict[str, str]:
     return idle
 
 
+def domain_fault(variable: Any, value: Any) -> str:
+    """What is wrong with a scheme's value for a variable, if anything is."""
+    name = variable.name()
+    try:
+        numbers = np.broadcast_to(np.asarray(value, float), variable.shape)
+    except (TypeError, ValueError):
+        each = ", or one for each device" if variable.ndim else ""
+        return f"must give {name} one number{each}"
+    if not ((numbers > 0) & (numbers < np.inf)).all():
+        return f"breaks the domain constraint: {name} must be positive and finite"
+    return ""
+
+
 class Formulation:
-    """`parts` holds what each of the model's methods returned, once that is checked."""
+    """`parts` holds what each of the model's methods returned, once that is checked.
+
+    `held` are values for some variables, which a user's scheme chose.
+    """
 
     def __init__(
-        self, model: type[Model], scenario: Scenario, goal: Objective, rule: Restriction
+        self,
+        model: type[Model],
+        scenario: Scenario,
+        goal: Objective,
+        rule: Restriction,
+        held: Mapping[str, Any] | None = None,
     ) -> None:
         USER_MODEL.check(scenario)
         if scenario.users > MAX_DEVICES:
@@ -92,6 +115,48 @@ class Formulation:
             )
         self.further = [x for x in self.model._variables if x in self.used and x not in BUILT_IN]
         self.compute_s = self.parts["cycles"] / self.model.cpu_hz
+        self.held = {name: self._held(name, value) for name, value in (held or {}).items()}
+        self.report = self._report()
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the problem's variables."""
+        optional = ("bandwidth_hz", "eta")
+        return [*(x for x in BUILT_IN if x in self.used or x not in optional), *self.further]
+
+    def _held(self, name: str, value: Any) -> Floats:
+        if name not in self.names:
+            cure = suggestion(str(name), self.names)
+            raise SolverError(f"holds {quoted(name)}, which is no variable here; {cure}")
+        if fault := domain_fault(self.model.variable(name), value):
+            raise SolverError(fault)
+        return np.broadcast_to(np.asarray(value, float), self.model.variable(name).shape)
+
+    def _report(self) -> Mapping[str, Any]:
+        who = f"{self.name}.report"
+        report = checked_names(self._called("report", self.model.report), who, TAKEN_BY_MODELS)
+        for name, part in report.items():
+            if not isinstance(part, cp.Expression):
+                checked_number(part, name, who)
+                continue
+            expression: Any = part
+            if expression.size != 1:
+                raise InputError(
+                    f"{who} gives {name} the shape {expression.shape}; give one number, such as "
+                    "its cp.sum"
+                )
+            if unused := {x.name() for x in expression.variables()} - set(self.names):
+                raise InputError(
+                    f"{who} needs {min(unused)} for {name}, which the model never uses"
+                )
+        return report
+
+    def reported(self) -> dict[str, float]:
+        """At the point that the statement was last given."""
+        return {
+            name: checked_number(getattr(part, "value", part), name, f"{self.name}.report")
+            for name, part in self.report.items()
+        }
 
     def _called(self, name: str, method: Any, *arguments: Any) -> Any:
         try:
@@ -121,6 +186,15 @@ class Formulation:
 
     @cached_property
     def statement(self) -> Statement:
+        statement = Statement(*self.problem())
+        if statement.opaque:
+            raise InputError(
+                f"{self.name} uses {', '.join(statement.opaque)}, which is not handled"
+            )
+        return statement
+
+    def problem(self) -> tuple[Any, list[str]]:
+        """In CVXPY, with a label for each constraint."""
         m, part, goal = self.model, self.parts, self.goal
         time_s = part["rounds"] * m.round_time_s
         objective = part["cost_j"] if goal.counts_energy else time_s
@@ -132,12 +206,7 @@ class Formulation:
         }
         # A variable that only the energy holds must also have a value when time is minimised.
         labelled |= {f"the sign of {x}": m.variable(x) >= 0 for x in self.further}
-        statement = Statement(cp.Problem(cp.Minimize(objective), [*labelled.values()]), [*labelled])
-        if statement.opaque:
-            raise InputError(
-                f"{self.name} uses {', '.join(statement.opaque)}, which is not handled"
-            )
-        return statement
+        return cp.Problem(cp.Minimize(objective), [*labelled.values()]), [*labelled]
 
     def _limits(self, time_s: Any) -> dict[str, Any]:
         """The constraints that every model has, under the evaluator's names."""
@@ -178,7 +247,7 @@ class Formulation:
             if "eta" not in self.used:
                 raise UnsupportedError(f"there is no eta to fix: {self.name} has none here")
             fixed[f"eta = {rule.eta}"] = m.eta == rule.eta
-        return fixed
+        return fixed | {f"the held {name}": m.variable(name) == x for name, x in self.held.items()}
 
     def each(self, expression: Any) -> Floats:
         """Its value for each device, at the point that the statement was last given."""

@@ -8,7 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.modeling.solvers.search import Search, is_feasible
+from fl_alloc.baselines.modeling.solvers.search import Search
+from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError
 
@@ -17,11 +18,10 @@ _NEARLY_ZERO = 1e-30
 
 
 class Completion(NamedTuple):
-    """A point of the whole problem. It is `proven` if no other completion is better or, where it
-    is infeasible, if none is feasible."""
+    """A point of the whole problem, and the solution for the `rest` of the variables."""
 
     point: Floats
-    proven: bool
+    rest: Solution
 
 
 def complete(
@@ -34,19 +34,12 @@ def complete(
     """`whole` is the statement of `problem`, and `hints` are points of it."""
     unset = {x.name(): np.ones(x.shape) for x in whole.declared}
     rest = _restricted(problem, held)
-    if rest is None:  # the held values leave a domain, whatever the others are
-        return Completion(whole.point_of(unset | dict(held)), False)
-    search = Search(rest, rng)
-    run = search.optimum(hints=[rest.point_of(whole.values_at(x)) for x in hints])
-    if is_feasible(run):
-        proven = search.is_certified(run)
-        if not proven and search.is_conic and not rest.opaque:  # Ipopt stalls at a kink
-            conic = search.optimum("CLARABEL", [run.require().point])
-            run, proven = (conic, True) if search.is_certified(conic) else (run, False)
-    else:
-        run, proven = search.feasibility
-    found = {} if run.point is None else rest.values_at(run.point.point)
-    return Completion(whole.point_of(unset | found | dict(held)), proven)
+    if rest is None:
+        failure = Solution("failed", "the problem has no finite value with those held")
+        return Completion(whole.point_of(unset | dict(held)), failure)
+    best = solution_of(Search(rest, rng), [rest.point_of(whole.values_at(x)) for x in hints])
+    found = {} if best.found is None else rest.values_at(best.found.point)
+    return Completion(whole.point_of(unset | found | dict(held)), best)
 
 
 def _restricted(problem: Any, held: Mapping[str, Any]) -> Statement | None:

@@ -21,7 +21,8 @@ class Model:
         rounds() * round_time_s  <=  the deadline
 
     Under TDMA the uploads follow one another. The scenario's band, its limits on speed and power,
-    and its energy budgets also hold.
+    and its energy budgets also hold. A class attribute that is a number is a parameter, which
+    `--set` and `--vary` can change.
 
     Attributes
     ----------
@@ -108,6 +109,10 @@ class Model:
     def constraints(self) -> list[Any]:
         """Further constraints."""
         return []
+
+    def report(self) -> dict[str, Any]:
+        """Quantities of your own for tables and figures, each one expression or number."""
+        return {}
 
 
 def has_own_cost(model: type[Model]) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.modeling.evaluation import Evaluation, evaluate
-from fl_alloc.baselines.modeling.formulation import Formulation
+from fl_alloc.baselines.modeling.formulation import Formulation, domain_fault
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
 from fl_alloc.baselines.modeling.statement import quietly
 from fl_alloc.errors import UnsupportedError, percent
@@ -39,6 +39,8 @@ class ModelResult(Result):
         The objective. For `energy` that is the model's `cost_j`, which need not be `energy_j`.
     variables : dict
         The model's further variables, by name.
+    reported : dict
+        The quantities of the model's `report`, by name.
     own_cost : bool
         Whether `value` counts a `cost_j` of the model's own.
 
@@ -54,6 +56,10 @@ class ModelResult(Result):
 
     variables: dict[str, float | Floats] = field(default_factory=dict)
     own_cost: bool = False
+    reported: dict[str, float] = field(default_factory=dict)
+    # Every variable's value, and the seconds that Ipopt itself took.
+    _point: dict[str, Floats] = field(default_factory=dict)
+    _solver_time_s: float = 0.0
     _value: float | None = None
     _bound: float | None = None
     _fastest: Callable[[], Result] | None = None
@@ -73,6 +79,11 @@ class ModelResult(Result):
     @property
     def value(self) -> float | None:
         return self._value if self.solved else None
+
+    @property
+    def gap(self) -> float | None:
+        bound, value = self._bound, self.value
+        return None if bound is None or not value else (value - bound) / abs(value)
 
     @property
     def eta(self) -> float | None:
@@ -158,15 +169,8 @@ def _misfit(form: Formulation, allocation: Allocation, given: dict[str, Any]) ->
 
 
 def _out_of_domain(form: Formulation, values: dict[str, Any]) -> str:
-    for x in (x for x in form.statement.variables if x.name() in values):
-        try:
-            value = np.broadcast_to(np.asarray(values[x.name()], float), x.shape)
-        except (TypeError, ValueError):
-            form_of_value = "one number, or one for each device" if x.ndim else "one number"
-            return f"must give {x.name()} {form_of_value}"
-        if not ((value > 0) & (value < np.inf)).all():
-            return f"breaks the domain constraint: {x.name()} must be positive and finite"
-    return ""
+    given = (x for x in form.statement.variables if x.name() in values)
+    return next(filter(None, (domain_fault(x, values[x.name()]) for x in given)), "")
 
 
 @quietly
@@ -188,10 +192,13 @@ def result_of(form: Formulation, found: Evaluation, name: str) -> ModelResult:
         },
         own_cost=form.goal.counts_energy and has_own_cost(type(form.model)),
         _value=found.value,
+        _point=values,
     )
     if found.worst > FEASIBILITY_TOLERANCE:
         result.status = "failed"
         result.violated, result.message = violation(form, found)
+    else:
+        result.reported = form.reported()
     return result
 
 

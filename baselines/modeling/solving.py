@@ -1,22 +1,27 @@
 """The optimum of a user's model, under a baseline's restriction."""
 
 import math
-from dataclasses import replace
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout, suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
+from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
 from fl_alloc.baselines.modeling.convexity import convexity
 from fl_alloc.baselines.modeling.evaluation import checked, evaluate
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
-from fl_alloc.baselines.modeling.solvers.ipopt import solve_smooth
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
 from fl_alloc.baselines.modeling.solvers.search import Checked, is_feasible
 from fl_alloc.baselines.modeling.solvers.smooth import Program
+from fl_alloc.baselines.modeling.solvers.solution import NOT_FOUND
 from fl_alloc.baselines.modeling.starts import starts
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
@@ -27,7 +32,6 @@ from fl_alloc.user_code import load_function
 
 # A variable that ends this many times above or below its start has nothing to hold it.
 _ADRIFT = 1e20
-_NOT_FOUND = "no feasible point was found, though none is ruled out"
 
 
 def load_model(spec: "str | type[Model]") -> type[Model]:
@@ -52,6 +56,15 @@ def load_model(spec: "str | type[Model]") -> type[Model]:
     if not (isinstance(found, type) and issubclass(found, Model)):
         raise InputError(f"{spec} is no class that extends fl_alloc.baselines.modeling.Model")
     return found
+
+
+def reported_names(model: type[Model], scenario: Scenario, objective: str) -> tuple[str, ...]:
+    """Those of the model's own quantities. Raises InputError if the model cannot be stated."""
+    with suppress(UnsupportedError), redirect_stdout(sys.stderr):
+        form = Formulation(model, scenario, checked_objective(scenario, objective), Restriction())
+        _ = form.statement
+        return tuple(form.report)
+    return ()
 
 
 def solve_model(
@@ -81,16 +94,31 @@ def solve_model(
     >>> result.status, result.gap < 1e-6
     ('optimal', True)
     """
+    return optimise(model, scenario, scheme, objective)
+
+
+def optimise(
+    model: type[Model],
+    scenario: Scenario,
+    scheme: str,
+    objective: str,
+    held: Mapping[str, Any] | None = None,
+    rivals: Sequence[Mapping[str, Floats]] = (),
+) -> ModelResult:
+    """A built-in scheme, or a user's that gave `held` values. It is no worse than the `rivals`."""
     goal = checked_objective(scenario, objective)
     try:
-        if scheme not in RESTRICTIONS:
+        if held is None and scheme not in RESTRICTIONS:
             raise UnsupportedError(
                 f"{scheme} does not cover a model of your own; {', '.join(RESTRICTIONS)} do"
             )
-        search = _ModelSearch(Formulation(model, scenario, goal, RESTRICTIONS[scheme]), scheme)
+        rule = RESTRICTIONS[scheme] if held is None else Restriction()
+        search = _ModelSearch(Formulation(model, scenario, goal, rule, held), scheme)
     except UnsupportedError as error:
         return ModelResult(scenario, scheme, objective, "unsupported", message=str(error))
-    return search.result()
+    result = search.result(rivals)
+    result._solver_time_s = sum(run.solve_s for run in search.runs)
+    return result
 
 
 class _ModelSearch:
@@ -101,7 +129,24 @@ class _ModelSearch:
         self.proof = convexity(self.statement, try_dcp=False)
         self.runs: list[Checked] = []
 
-    def result(self) -> ModelResult:
+    def result(self, rivals: Sequence[Mapping[str, Floats]] = ()) -> ModelResult:
+        own = self._own_result()
+        others = (self._given(self.statement.flat(values)) for values in rivals)
+        feasible = [run for run in others if is_feasible(run)]
+        if own.status == "optimal":  # a proof stands unless a feasible point contradicts it
+            best = self._best().require()
+            feasible = [run for run in feasible if best.gain_of(run.require()) > CERTIFIED_GAP]
+        if not feasible or (own.status == "failed" and any(map(is_feasible, self.runs))):
+            return own
+        for run in feasible:
+            self.runs.append(run)
+            self._descend(run.require().point, "precise")
+        return self._result_at(self._best())
+
+    def _given(self, point: Floats) -> Checked:
+        return self._checked(Answer(point, IPOPT, "no gain on a given point", gap=math.inf))
+
+    def _own_result(self) -> ModelResult:
         s = self.statement
         if s.impossible.any() and not self.form.goal.has_deadline:
             return self._never(f"{spoken(s.label(int(s.impossible.argmax())))} cannot be met")
@@ -158,7 +203,7 @@ class _ModelSearch:
     def _from_fastest(self) -> ModelResult | None:
         """The least time gives a start if it is within the deadline, and may prove that none is."""
         form, deadline_s = self.form, self.form.scenario.deadline_s
-        timed = Formulation(type(form.model), form.scenario, TIME, form.rule)
+        timed = Formulation(type(form.model), form.scenario, TIME, form.rule, form.held)
         quickest = _ModelSearch(timed, self.scheme)
         fastest = quickest.result()
         if fastest.value is None:
@@ -169,11 +214,11 @@ class _ModelSearch:
                 return self._without_point("infeasible", message, fastest.value)
             why = fastest.message or "that is too near the deadline for a proof"
             return self._failed(
-                f"{_NOT_FOUND}: the least time found is {fastest.value:.6g} s ({why})"
+                f"{NOT_FOUND}: the least time found is {fastest.value:.6g} s ({why})"
             )
         best = quickest._best()
         point = self.statement.flat(quickest.statement.named(best.require().point))
-        self.runs.append(self._checked(replace(best.map(lambda _: point), gap=math.inf)))
+        self.runs.append(self._given(point))
         self._descend(point, "precise")
         return None
 
@@ -193,7 +238,7 @@ class _ModelSearch:
         nearest = min(tries, key=lambda run: run.residual)
         breach = violation(self.form, nearest.require())[1]
         why = f"Ipopt ended with {nearest.status}" if proof.proven else proof.reason
-        return self._failed(f"{_NOT_FOUND} ({why}); the best of {len(tries)} starts {breach}")
+        return self._failed(f"{NOT_FOUND} ({why}); the best of {len(tries)} starts {breach}")
 
     def _never(self, why: str) -> ModelResult:
         return self._without_point("infeasible", f"no deadline is long enough: {why}", math.inf)
@@ -233,7 +278,6 @@ class _ModelSearch:
             result.status, result._bound = "optimal", min(self._bound(run), found.value)
         else:
             result.message = f"not certified: Ipopt ended with {run.status}, and the gap is open"
-        result._fastest = partial(
-            solve_model, type(form.model), form.scenario, self.scheme, TIME.name
-        )
+        model, held = type(form.model), form.held or None
+        result._fastest = partial(optimise, model, form.scenario, self.scheme, TIME.name, held)
         return result

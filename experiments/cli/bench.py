@@ -10,19 +10,26 @@ import typer
 
 from fl_alloc.errors import InputError, UnsupportedError, how_to_install
 from fl_alloc.experiments.benchmark.contenders import CONTENDERS, PAPER_ONLY
-from fl_alloc.experiments.cli.options import note, split_list
+from fl_alloc.experiments.cli.options import (
+    ModelOption,
+    ProblemOption,
+    SetOption,
+    note,
+    prints_to_stderr,
+    split_list,
+    split_pairs,
+)
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.style import check_figure_path, save_figure
 from fl_alloc.inputs.parameters import PARAMETERS
 
+_USERS = "10,50,100,1000,10000,100000,1000000"
 # The module and the extra that a contender needs.
 _NEEDS = {"conic-ecos": ("ecos", "ecos")}
 
 
 def bench(
-    users: Annotated[
-        str, typer.Option(metavar="K,K", help="The numbers of devices.")
-    ] = "10,50,100,1000,10000,100000,1000000",
+    users: Annotated[str, typer.Option(metavar="K,K", help="The numbers of devices.")] = _USERS,
     schemes: Annotated[
         str | None,
         typer.Option(
@@ -52,21 +59,27 @@ def bench(
             "lower limits, circuit power, and budgets of which a third bind.",
         ),
     ] = False,
+    problem: ProblemOption = None,
+    model: ModelOption = None,
+    values: SetOption = None,
 ) -> None:
     """Time the closed forms and generic solvers in turns, on the same drops.
 
     The whole run takes ten minutes or more, and needs an idle machine. Try --users 50 first.
+    With --problem or --model, it times one drop of that beside the solver's own time.
     """
+    if problem or model or values:
+        if schemes or plot or wider or (problem and (model or users != _USERS)):
+            raise InputError("--problem and --model go with --set, --drops, --seed and --format")
+        sizes = _sizes("10,50" if users == _USERS else users)
+        return _time_own(problem, model, split_pairs(values), sorted(sizes), drops, seed, format)
     from fl_alloc.experiments.benchmark import operations, race, scaling
     from fl_alloc.experiments.benchmark.drops import draw
     from fl_alloc.experiments.display.benchmark import benchmark_text, scaling_figure
 
     if plot is not None:
         check_figure_path(plot)
-    sizes = {int(PARAMETERS["users"].parse(entry)) for entry in split_list(users)}
-    if not sizes:
-        raise InputError("--users is empty; give numbers of devices, such as 10,100")
-    contenders = _contenders(schemes, wider)
+    sizes, contenders = _sizes(users), _contenders(schemes, wider)
     with progress_bar(len(sizes) * (1 + race.TURNS), "Turns") as advance:
         rows = list(
             race.race(contenders, sorted(sizes), drops, seed, time_limit, advance, wider=wider)
@@ -90,6 +103,44 @@ def bench(
         print(benchmark_text(rows, counts, format))
     if plot is not None:
         save_figure(scaling_figure(rows), plot)
+
+
+def _sizes(users: str) -> set[int]:
+    if sizes := {int(PARAMETERS["users"].parse(entry)) for entry in split_list(users)}:
+        return sizes
+    raise InputError("--users is empty; give numbers of devices, such as 10,100")
+
+
+def _time_own(
+    problem: Path | None,
+    model: str | None,
+    given: dict[str, str],
+    sizes: list[int],
+    drops: int,
+    seed: int,
+    format: str,
+) -> None:
+    from fl_alloc.experiments.benchmark import overhead
+    from fl_alloc.experiments.display.tables import render_columns
+    from fl_alloc.experiments.own_parameters import of_model
+    from fl_alloc.experiments.problems.files import load_problem
+    from fl_alloc.experiments.schemes import resolve_model
+
+    with prints_to_stderr():
+        if problem is not None:
+            stated = load_problem(problem).problem
+            rows = [overhead.of_problem(stated, stated.parameters.changed(given), drops, seed)]
+        else:
+            own = resolve_model(model)
+            parameters = of_model(own).changed(given)
+            assert own is not None
+            rows = [overhead.of_model(own, parameters, size, drops, seed) for size in sizes]
+    if format == "json":
+        print(json.dumps([row._asdict() for row in rows], indent=2))
+    else:
+        columns = zip(overhead.Overhead._fields, zip(*rows, strict=True), strict=True)
+        specs = dict.fromkeys(("whole_ms", "solver_ms", "cvxpy_ms", "ratio"), ".2f")
+        print(render_columns(columns, format, specs))
 
 
 def _contenders(schemes: str | None, wider: bool) -> list[str]:

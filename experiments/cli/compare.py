@@ -12,10 +12,15 @@ from fl_alloc.experiments.cli.options import (
     AnyFormat,
     ModelOption,
     ObjectiveOption,
+    ProblemOption,
+    SetOption,
     note,
+    noted_model,
     noted_scenario,
     prints_to_stderr,
+    problem_file,
     split_list,
+    split_pairs,
     with_scenario,
 )
 from fl_alloc.experiments.cli.table_options import (
@@ -33,7 +38,7 @@ from fl_alloc.inputs import Settings
 
 _COLUMNS = (
     "The table's columns: any of status, value, energy, compute, upload, time, eta, excess, "
-    "rounds, steps, solve."
+    "rounds, steps, solve, and your reported quantities."
 )
 
 
@@ -44,6 +49,8 @@ def compare(
     scheme: SchemeOption = None,
     objective: ObjectiveOption = "energy",
     model: ModelOption = None,
+    problem: ProblemOption = None,
+    values: SetOption = None,
     format: Annotated[AnyFormat, typer.Option(help="JSON and CSV keep every digit.")] = "table",
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the comparison (PDF, PNG, SVG).")
@@ -60,10 +67,10 @@ def compare(
 
     An infeasible scheme is a row like any other. Exits with 1 if a scheme fails.
     """
-    from fl_alloc.experiments.comparison import run_comparison
+    from fl_alloc.experiments.comparison import compare_on_problem, run_comparison
     from fl_alloc.experiments.display import comparison as shown
-    from fl_alloc.experiments.display import latex, plots, results
-    from fl_alloc.experiments.display.labels import checked_labels
+    from fl_alloc.experiments.display import latex, plots
+    from fl_alloc.experiments.display.labels import OBJECTIVE, checked_labels
     from fl_alloc.experiments.schemes import resolve_all
 
     if plot is not None:
@@ -72,11 +79,24 @@ def compare(
         raise InputError("--caption is for a figure; add --plot FILE")
     if (chosen := split_list(columns)) and format in ("json", "csv"):
         raise InputError(f"{format} always has every column; leave --columns out")
-    scenario = noted_scenario(settings)
-    with prints_to_stderr():
-        named = resolve_all([*split_schemes(schemes), *(scheme or ())])
-        labels = checked_labels(split_labels(label), (each.name for each in named))
-        comparison = run_comparison(scenario, named, objective, timeout, model)
+    specs, given = [*split_schemes(schemes), *(scheme or ())], split_labels(label)
+    if problem is None:
+        scenario = noted_scenario(settings)
+        own, parameters = noted_model(model, values, settings)
+        with prints_to_stderr():
+            named = resolve_all(specs)
+            if own is None:  # its names are known, so a slip costs no solve
+                checked_labels(given, (each.name for each in named), None, [OBJECTIVE])
+            comparison = run_comparison(scenario, named, objective, timeout, own, parameters)
+    else:
+        if model is not None or objective != "energy":
+            raise InputError("a problem has its own objective; leave out --model and --objective")
+        specs = ["all", *(scheme or ())] if schemes == USUAL_SCHEMES else specs
+        with prints_to_stderr():
+            file, seed = problem_file(problem, settings), settings.value("seed")
+            comparison = compare_on_problem(file, specs, timeout, split_pairs(values), seed)
+    names = [result.scheme for result in comparison.results]
+    labels = checked_labels(given, names, None, [OBJECTIVE, *comparison.reported])
 
     try:
         if format == "json":
@@ -97,6 +117,6 @@ def compare(
         if plot is not None:
             save_figure(plots.comparison_figure(comparison, labels, not caption), plot)
     if caption:
-        note(rf"\caption{{{latex.escape(results.problem_title(comparison.optimum))}.}}")
+        note(rf"\caption{{{latex.escape(shown.title_of(comparison))}.}}")
     if any(result.status == "failed" for result in comparison.results):
         raise typer.Exit(FAILED)

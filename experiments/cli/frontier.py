@@ -8,7 +8,10 @@ import typer
 from fl_alloc.experiments.cli import EXIT_CODES, FAILED
 from fl_alloc.experiments.cli.options import (
     AnyFormat,
+    ModelOption,
+    SetOption,
     note,
+    noted_model,
     noted_scenario,
     prints_to_stderr,
     with_scenario,
@@ -33,6 +36,8 @@ def frontier(
     settings: Settings,
     schemes: SchemesOption = USUAL_SCHEMES,
     scheme: SchemeOption = None,
+    model: ModelOption = None,
+    values: SetOption = None,
     points: Annotated[int, typer.Option(metavar="N", help="Deadlines to solve at.")] = POINTS,
     deadline: Annotated[
         str | None,
@@ -49,17 +54,18 @@ def frontier(
     Exits with 1 if a scheme fails, and with 3 if the budgets suffice at no deadline.
     """
     from fl_alloc.experiments.display import frontier as display
-    from fl_alloc.experiments.display.labels import checked_labels
+    from fl_alloc.experiments.display.labels import OBJECTIVE, checked_labels
     from fl_alloc.experiments.display.tables import render
 
     if plot is not None:
         check_figure_path(plot)
     until_s = None if deadline is None else PARAMETERS["deadline"].parse(deadline)
     scenario = noted_scenario(settings)
+    own, parameters = noted_model(model, values, settings)
     with prints_to_stderr():
         named = resolve_all([*split_schemes(schemes), *(scheme or ())])
-        labels = checked_labels(split_labels(label), (each.name for each in named))
-        found = run_frontier(scenario, named, points, until_s)
+        labels = checked_labels(split_labels(label), (x.name for x in named), None, [OBJECTIVE])
+        found = run_frontier(scenario, named, points, until_s, own, parameters)
 
     results = [result for curve in found.curves.values() for result in curve]
     solved = any(result.solved for result in results)

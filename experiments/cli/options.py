@@ -9,21 +9,32 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 import typer
 from typer.models import OptionInfo
 
+from fl_alloc.errors import InputError
 from fl_alloc.experiments.cli.streams import note, prints_to_stderr
 from fl_alloc.inputs import Settings, load_settings
 from fl_alloc.inputs.parameters import PARAMETERS, Key
+from fl_alloc.inputs.spelling import quoted
 from fl_alloc.model.objectives import OBJECTIVES
 from fl_alloc.model.scenario import Scenario
+
+if TYPE_CHECKING:
+    from fl_alloc.baselines.modeling import Model
+    from fl_alloc.experiments.problems.files import ProblemFile
 
 __all__ = [
     "AnyFormat",
     "ModelOption",
     "ObjectiveChoice",
     "ObjectiveOption",
+    "ProblemOption",
+    "SetOption",
     "note",
+    "noted_model",
     "noted_scenario",
     "prints_to_stderr",
+    "problem_file",
     "split_list",
+    "split_pairs",
     "with_scenario",
 ]
 
@@ -43,6 +54,53 @@ ObjectiveOption = Annotated[ObjectiveChoice, typer.Option(help="What to minimise
 ModelOption = Annotated[
     str | None, typer.Option(metavar="FILE.py:CLASS", help="A model of your own, in place of ours.")
 ]
+ProblemOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.py", help="A problem of your own: a file with draw and problem."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A parameter of your problem or model. Repeatable."
+    ),
+]
+
+
+def split_pairs(flags: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    """The keys and values of a flag that is repeated, as KEY=VALUE."""
+    example, verb = ("users=12", "set") if flag == "--set" else ("p_max=10dBm,20dBm", "varied")
+    pairs = {}
+    for text in flags or ():
+        key, sign, value = (part.strip() for part in text.partition("="))
+        if not sign:
+            raise InputError(f"{flag} is {quoted(text)}; write it as {example}")
+        if key in pairs:
+            raise InputError(f"{key} is {verb} twice; give it in one {flag}")
+        pairs[key] = value
+    return pairs
+
+
+def problem_file(path: Path, settings: Settings) -> "ProblemFile":
+    from fl_alloc.experiments.problems.files import load_problem
+
+    file = load_problem(path)
+    file.problem.parameters.refuse_scenario(settings.given)
+    return file
+
+
+def noted_model(
+    spec: str | None, flags: list[str] | None, settings: Settings
+) -> tuple["type[Model] | None", dict[str, Any]]:
+    """The user's model and the values of --set, after saying where a shared name's value went."""
+    from fl_alloc.experiments.own_parameters import namesake_notes, of_model
+    from fl_alloc.experiments.schemes import resolve_model
+
+    with prints_to_stderr():
+        model, given = resolve_model(spec), split_pairs(flags)
+    parameters = of_model(model).changed(given)
+    for line in namesake_notes(of_model(model), given, settings.given):
+        note(line)
+    return model, parameters
 
 
 def split_list(text: str) -> list[str]:

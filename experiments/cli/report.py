@@ -36,8 +36,14 @@ CaptionOption = Annotated[
 ColumnsOption = Annotated[
     str | None,
     typer.Option(
-        metavar="A,B", help="The tables' columns: any of mean, interval, feasible, saving, paired."
+        metavar="A,B",
+        help="The tables' columns: any of mean, interval, feasible, saving, paired, and your "
+        "reported quantities.",
     ),
+]
+PlotOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Also draw this quantity, such as one of yours. Repeatable."),
 ]
 
 
@@ -50,6 +56,7 @@ def report(
     means: MeansOption = None,
     caption: CaptionOption = False,
     columns: ColumnsOption = None,
+    plot: PlotOption = None,
     long: LongOption = False,
 ) -> None:
     """Remake a study's tables, figures and report, without solving."""
@@ -58,7 +65,7 @@ def report(
     from fl_alloc.experiments.studies.results import study_folder
     from fl_alloc.experiments.studies.store import JOURNAL
 
-    folder, look = study_folder(folder), look_of(label, means, caption, columns)
+    folder, look = study_folder(folder), look_of(label, means, caption, columns, plot)
     if files.holds_reproduction(folder):
         from fl_alloc.experiments.reproduction.report import write_reproduction
 
@@ -79,16 +86,22 @@ def report(
 
 
 def look_of(
-    label: list[str] | None, means: str | None, caption: bool, columns: str | None
+    label: list[str] | None,
+    means: str | None,
+    caption: bool,
+    columns: str | None,
+    plot: list[str] | None,
 ) -> dict[str, Any]:
     """Those of the flags for a study's look that were given."""
     look = {"labels": split_labels(label), "means": means, "caption": caption}
-    return {key: x for key, x in (look | {"columns": split_list(columns or "")}).items() if x}
+    lists = {"columns": split_list(columns or ""), "plot": split_list(",".join(plot or ()))}
+    return {key: x for key, x in (look | lists).items() if x}
 
 
 def print_summary(results: "StudyResults", format: str, long: bool) -> None:
     from fl_alloc.experiments.display.studies import summary_tables as tables
     from fl_alloc.experiments.display.studies.figures import reversal_warnings
+    from fl_alloc.experiments.studies.idle import idle_parameters
 
     for line in results.manifest.notes:
         note(line)
@@ -97,8 +110,9 @@ def print_summary(results: "StudyResults", format: str, long: bool) -> None:
         print("\n" + paragraph(tables.caption(results)), flush=True)
     if format == "latex" and not long and (advice := tables.paper_table(results).advice):
         note(advice)
-    refusals, failures = (tables.failure_lines(results, x) for x in ("unsupported", "failed"))
-    for line in (*reversal_warnings(results), *refusals, *failures):
+    kinds = (tables.NOT_PROVEN, "unsupported", "failed")
+    faults = (line for kind in kinds for line in tables.failure_lines(results, kind))
+    for line in (*idle_parameters(results), *reversal_warnings(results), *faults):
         note(line)
 
 

@@ -12,7 +12,9 @@ from fl_alloc.experiments.cli import EXIT_CODES
 from fl_alloc.experiments.cli.options import (
     ModelOption,
     ObjectiveOption,
+    SetOption,
     note,
+    noted_model,
     noted_scenario,
     prints_to_stderr,
     with_scenario,
@@ -29,6 +31,7 @@ def solve(
     ] = "optimal",
     objective: ObjectiveOption = "energy",
     model: ModelOption = None,
+    values: SetOption = None,
     format: Annotated[
         Literal["table", "json", "csv"], typer.Option(help="JSON and CSV hold every device.")
     ] = "table",
@@ -61,9 +64,13 @@ def solve(
     if plot is not None:
         check_figure_path(plot)
     scenario = noted_scenario(settings)
+    own, parameters = noted_model(model, values, settings)
     with prints_to_stderr():
         plan = solve_whole(scenario, scheme, objective) if whole else None
-        result = plan.result if plan else schemes.solve(scenario, scheme, objective, model=model)
+        if plan:
+            result = plan.result
+        else:
+            result = schemes.solve(scenario, scheme, objective, model=own, parameters=parameters)
 
     try:
         if format == "table":

@@ -2,17 +2,25 @@
 
 import functools
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fl_alloc.baselines.catalogue import SCHEMES
-from fl_alloc.errors import InputError
+from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES
 from fl_alloc.experiments.cli import FAILED
-from fl_alloc.experiments.cli.options import ModelOption, ObjectiveChoice, note, with_scenario
+from fl_alloc.experiments.cli.options import (
+    ModelOption,
+    ObjectiveChoice,
+    ProblemOption,
+    SetOption,
+    note,
+    split_pairs,
+    with_scenario,
+)
 from fl_alloc.experiments.cli.report import (
     CaptionOption,
     ClusterOption,
@@ -21,28 +29,29 @@ from fl_alloc.experiments.cli.report import (
     JobsOption,
     MeansOption,
     OverwriteOption,
+    PlotOption,
     look_of,
     print_summary,
     printed_anyway,
     resumable,
 )
 from fl_alloc.experiments.cli.table_options import (
+    SCHEMES_HELP,
     LabelOption,
     LongOption,
     TimeoutOption,
     split_schemes,
 )
 from fl_alloc.inputs import Settings
-from fl_alloc.inputs.spelling import quoted
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.studies.study import Study
 
 _VARY = (
-    "As in p_max=10dBm,20dBm or p_max=0:20:5dBm. KEY may be an argument of your scheme. "
-    "Repeat it for a grid."
+    "As in p_max=10dBm,20dBm or p_max=0:20:5dBm. KEY may be a parameter of your problem or model, "
+    "or an argument of your scheme. Repeat it for a grid."
 )
-_SCHEMES = f"Any of {', '.join(SCHEMES)}, file.py:function; or all.  [default: as in compare]"
+_SCHEMES = f"{SCHEMES_HELP}  [default: as in compare]"
 
 
 def _or_study_file(command: Callable[..., None]) -> Callable[..., None]:
@@ -76,6 +85,8 @@ def sweep(
         ObjectiveChoice | None, typer.Option(help="What to minimise.  [default: energy]")
     ] = None,
     model: ModelOption = None,
+    problem: ProblemOption = None,
+    values: SetOption = None,
     reference: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Whose savings to show.  [default: optimal]"),
@@ -92,6 +103,7 @@ def sweep(
     means: MeansOption = None,
     caption: CaptionOption = False,
     columns: ColumnsOption = None,
+    plot: PlotOption = None,
     long: LongOption = False,
 ) -> None:
     """Compare schemes over random drops, while parameters vary.
@@ -99,28 +111,37 @@ def sweep(
     Writes the rows, tables, figures and report.html to DIR. Run it again to resume, or to add
     drops, values or schemes. SCENARIO may be a study file. Exits with 1 if a scheme fails.
     """
-    from fl_alloc.experiments.studies.running import run_study
+    from fl_alloc.experiments.studies.running import IdleParameterWarning, run_study
     from fl_alloc.experiments.studies.study import Study
     from fl_alloc.experiments.studies.study_files import load_study
 
     asked = Study(settings=settings) if study is None else load_study(study, settings)
     if schemes is not None:
         asked = _with_schemes(asked, split_schemes(schemes))
+    elif (problem or asked.problem) and asked.schemes is DEFAULT_SCHEMES:
+        asked = replace(asked, schemes=["all"])
     flags: dict[str, Any] = {
-        "vary": _varied(vary) if vary else None,
+        "vary": split_pairs(vary, "--vary") if vary else None,
         "drops": drops,
         "schemes": [*asked.schemes, *(scheme or ())],
         "objective": objective,
         "model": model,
+        "problem": problem,
+        "parameters": {**asked.parameters, **split_pairs(values)},
         "reference": reference,
         "timeout": timeout,
-        **look_of(label, means, caption, columns),
+        **look_of(label, means, caption, columns, plot),
     }
     flags["labels"] = {**asked.labels, **flags.get("labels", {})}
     asked = replace(asked, **{key: value for key, value in flags.items() if value is not None})
     if scheme:
         asked = replace(asked, plots=[_also(plot, scheme) for plot in asked.plots])
-    with printed_anyway(lambda results: print_summary(results, format, long)), resumable():
+    with (
+        printed_anyway(lambda results: print_summary(results, format, long)),
+        resumable(),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", IdleParameterWarning)  # the summary prints it
         results = run_study(
             asked, out, jobs=jobs, cluster=cluster, overwrite=overwrite, progress=True
         )
@@ -134,8 +155,11 @@ def sweep(
 def _with_schemes(study: "Study", schemes: list[str]) -> "Study":
     """The file's plots and reference may name schemes that are gone, so the usual ones serve."""
 
-    def listed(name: str) -> bool:
-        return any(re.search(rf"(^|:){re.escape(name)}($|\()", spec) for spec in schemes)
+    def listed(name: str, specs: Iterable[object] = schemes) -> bool:
+        return any(re.search(rf"(^|:){re.escape(name)}($|\()", str(spec)) for spec in specs)
+
+    def was_scheme(name: str) -> bool:
+        return name not in study.vary and listed(name, [*study.schemes, *SCHEMES])
 
     return replace(
         study,
@@ -143,7 +167,9 @@ def _with_schemes(study: "Study", schemes: list[str]) -> "Study":
         plots=(),
         reference=study.reference if study.reference and listed(study.reference) else None,
         labels={
-            name: text for name, text in study.labels.items() if listed(name) or name in study.vary
+            name: text
+            for name, text in study.labels.items()
+            if listed(name) or not was_scheme(name)
         },
         max_drops={name: most for name, most in study.max_drops.items() if listed(name)},
     )
@@ -152,15 +178,3 @@ def _with_schemes(study: "Study", schemes: list[str]) -> "Study":
 def _also(plot: Any, schemes: list[str]) -> Any:
     listed = plot.get("schemes")
     return {**plot, "schemes": [*listed, *schemes]} if isinstance(listed, list) else plot
-
-
-def _varied(flags: list[str]) -> dict[str, str]:
-    varied = {}
-    for flag in flags:
-        key, sign, values = (part.strip() for part in flag.partition("="))
-        if not sign:
-            raise InputError(f"--vary is {quoted(flag)}; write it as p_max=10dBm,20dBm")
-        if key in varied:
-            raise InputError(f"{key} is varied twice; list all its values in one --vary")
-        varied[key] = values
-    return varied

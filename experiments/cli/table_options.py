@@ -10,9 +10,11 @@ from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import quoted
 
 USUAL_SCHEMES = ",".join(DEFAULT_SCHEMES)
-SchemesOption = Annotated[
-    str, typer.Option(metavar="A,B", help=f"Any of {', '.join(SCHEMES)}, file.py:function; or all.")
-]
+SCHEMES_HELP = (
+    f"Any of {', '.join(SCHEMES)}, file.py:function; or all. With --problem: optimal and the "
+    "file's functions, by default all."
+)
+SchemesOption = Annotated[str, typer.Option(metavar="A,B", help=SCHEMES_HELP)]
 SchemeOption = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Add a scheme, such as your file.py:function. Repeatable."),
@@ -20,7 +22,9 @@ SchemeOption = Annotated[
 LabelOption = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="NAME=TEXT", help="Show a scheme by this name; $...$ is mathematics. Repeatable."
+        metavar="NAME=TEXT",
+        help="Show a scheme, a quantity, or the objective (value) by this name; $...$ is "
+        "mathematics. Repeatable.",
     ),
 ]
 LongOption = Annotated[

@@ -3,17 +3,20 @@
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.cli import FAILED
 from fl_alloc.experiments.cli.options import (
+    SetOption,
     note,
     noted_scenario,
     prints_to_stderr,
+    problem_file,
     split_list,
+    split_pairs,
     with_scenario,
 )
 from fl_alloc.experiments.display.progress import progress_bar
@@ -22,6 +25,7 @@ from fl_alloc.inputs import Settings
 from fl_alloc.model.scenario import Scenario
 
 if TYPE_CHECKING:
+    from fl_alloc.experiments.problems.files import ProblemFile
     from fl_alloc.experiments.verification.verdicts import Row, Verification
 
 _CANDIDATE_HELP = (
@@ -42,6 +46,7 @@ _SOLVERS_HELP = (
 def verify(
     settings: Settings,
     problem: Annotated[Path | None, typer.Option(metavar="FILE.py", help=_PROBLEM_HELP)] = None,
+    values: SetOption = None,
     closed_form: Annotated[
         str | None, typer.Option(metavar="NAME", help="Another function of the problem's file.")
     ] = None,
@@ -81,16 +86,18 @@ def verify(
 
     names = None if solvers is None else split_list(solvers)
     if problem is not None:
-        idle = [key.replace("_", "-") for key in sorted(settings.given - {"seed"})]
         others = {"candidate": candidate, "as-printed": as_printed, "checks": checks}
-        if idle := idle + [flag for flag, value in others.items() if value]:
+        if idle := [flag for flag, value in others.items() if value]:
             raise InputError(f"--problem draws its own instances; leave out {', '.join(idle)}")
         if instance is not None and (drops or settings.given):
             raise InputError("--instance replays one instance; leave out --drops and --seed")
-        seed, name = settings.value("seed"), closed_form or "closed_form"
-        return _test_problem(problem, name, instance, within, drops, seed, names, out, format)
-    if closed_form is not None or instance is not None or within is not None:
-        raise InputError("--closed-form, --instance and --within need --problem FILE.py")
+        with prints_to_stderr():
+            file, name = problem_file(problem, settings), closed_form or "closed_form"
+        options = {"seed": settings.value("seed"), "solvers": names, "instance": instance}
+        options |= {"within": within, "parameters": split_pairs(values)}
+        return _test_problem(file, name, options | ({"drops": drops} if drops else {}), out, format)
+    if closed_form is not None or instance is not None or within is not None or values:
+        raise InputError("--closed-form, --instance, --within and --set need --problem FILE.py")
     if candidate and (as_printed or checks is not None):
         raise InputError("--candidate names its own check; leave out --as-printed and --checks")
     scenario = noted_scenario(settings)
@@ -123,36 +130,20 @@ def _show(
 
 
 def _test_problem(
-    file: Path,
-    name: str,
-    instance: Path | None,
-    within: str | None,
-    drops: int | None,
-    seed: int,
-    solvers: list[str] | None,
-    out: Path,
-    format: str,
+    file: "ProblemFile", name: str, options: dict[str, Any], out: Path, format: str
 ) -> None:
-    from fl_alloc.experiments.verification.user.problems import INSTANCES, check_problem
+    """`options` are those of `check_problem`."""
+    from fl_alloc.experiments.verification.user.problems import check_problem
 
     with prints_to_stderr():
-        report = check_problem(
-            file,
-            name,
-            drops=drops or INSTANCES,
-            seed=seed,
-            solvers=solvers,
-            instance=instance,
-            within=within,
-            progress=True,
-        )
+        report = check_problem(file, name, progress=True, **options)
     remarks, saved, replay = report.remarks, None, None
-    if report.counterexample is not None and instance is None:
+    if report.counterexample is not None and options["instance"] is None:
         try:
             saved = str(report.save_counterexample(_unused(out, f"counterexample-{name}", ".json")))
-            words = ["--problem", str(file), "--closed-form", name, "--instance", saved]
-            words += ["--within", within] if within else []
-            replay = _replay(words, solvers)
+            words = ["--problem", file.where, "--closed-form", name, "--instance", saved]
+            words += ["--within", options["within"]] if options["within"] else []
+            replay = _replay(words, options["solvers"])
             remarks.append(f"Replay it: {replay}")
         except InputError as error:
             remarks.append(f"The counterexample is not saved: {error}")

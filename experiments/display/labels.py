@@ -8,6 +8,9 @@ from fl_alloc.experiments.display.terminal import printable
 from fl_alloc.experiments.schemes import name_among
 from fl_alloc.inputs.spelling import quoted
 
+# The name under which the objective is labelled.
+OBJECTIVE = "value"
+NOT_PROVEN = "† Not proven optimal."
 _DOLLAR = re.compile(r"(?<!\\)\$")
 
 
@@ -26,6 +29,14 @@ def label_of(name: str, labels: Mapping[str, str]) -> str:
     return Label(labels[name]) if name in labels else name
 
 
+def without_unit(title: str) -> tuple[str, str]:
+    """A title such as "Rate (bit/s)" in its two parts."""
+    name, bracket, unit = title.rpartition(" (")
+    if not (bracket and unit.endswith(")")) or len(_DOLLAR.findall(name)) % 2:
+        return title, ""
+    return type(title)(name), type(title)(unit[:-1])
+
+
 def joined(*parts: str, by: str = "") -> str:
     """The parts that are not empty. It is a label if any is, in which the others stay text."""
     if not any(isinstance(part, Label) for part in parts):
@@ -39,14 +50,20 @@ def as_text(text: str) -> str:
 
 
 def checked_labels(
-    labels: Mapping[str, str], schemes: Iterable[str], earlier: Mapping[str, str] | None = None
+    labels: Mapping[str, str],
+    schemes: Iterable[str],
+    earlier: Mapping[str, str] | None = None,
+    quantities: Iterable[str] = (),
 ) -> dict[str, str]:
-    """The labels by each scheme's name in the tables. Each will typeset, and none is shared."""
+    """The labels by each name in the tables. Each will typeset, and no two schemes share one."""
     if not isinstance(labels, Mapping):
         raise InputError('labels must be a dictionary, as in {"optimal": "Proposed"}')
     names = list(schemes)
     checked = dict(earlier or {})
-    checked |= {name_among(key, names, "a label"): _checked(key, x) for key, x in labels.items()}
+    known = [*names, *quantities]
+    for key, text in labels.items():
+        is_alias = key == "objective" and OBJECTIVE in known
+        checked[OBJECTIVE if is_alias else name_among(key, known, "a label")] = _checked(key, text)
     shown = [checked.get(name, name) for name in names]
     if shared := [text for text in shown if shown.count(text) > 1]:
         raise InputError(f"two schemes would be shown as {quoted(shared[0])}; label them apart")

@@ -32,7 +32,7 @@ _MATHEMATICS = (
     _GREEK
     | {x: rf"\mathrm{{{y}}}" for x, y in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)}
     | {"ο": "o", "µ": r"\mu", "±": r"\pm", "×": r"\times", "−": "-", "≤": r"\le", "≥": r"\ge"}
-    | {"≈": r"\approx", "∞": r"\infty"}
+    | {"≈": r"\approx", "∞": r"\infty", "†": r"\dagger"}
     | {chr(0x2080 + digit): f"_{digit}" for digit in range(10)}
 )
 _TEXT = (
@@ -100,7 +100,9 @@ def _figure(text: str) -> str:
 
     if text == MISSING:
         return "--"
-    return re.sub(NUMBER, number, text).replace("±", r"$\pm$").replace("*", r"\rlap{$^*$}")
+    text = re.sub(NUMBER, number, text).replace("±", r"$\pm$")
+    marks = {"*": "^*", "†": r"^\dagger", "*†": r"^{*\dagger}"}
+    return re.sub(r"\*?†|\*", lambda mark: rf"\rlap{{${marks[mark[0]]}$}}", text)
 
 
 def tabular(alignment: str, head: Sequence[str], body: Sequence[str]) -> list[str]:

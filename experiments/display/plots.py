@@ -8,17 +8,20 @@ import numpy as np
 
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.comparison import Comparison
-from fl_alloc.experiments.display.labels import Label, label_of
+from fl_alloc.experiments.display.comparison import on_scenario, title_of
+from fl_alloc.experiments.display.labels import NOT_PROVEN, OBJECTIVE, Label, label_of
 from fl_alloc.experiments.display.results import has_own_cost, problem_title
 from fl_alloc.experiments.display.style import (
     PAGE_WIDTH_IN,
+    distinct_styles,
     new_figure,
     paper_style,
     plain,
-    scheme_style,
 )
+from fl_alloc.experiments.execution.tasks import AnyResult, lacks_proof
 from fl_alloc.model.objectives import WEIGHTED, objective_named
 from fl_alloc.model.result import CERTIFIED_GAP, Result
+from fl_alloc.model.scenario import has_budgets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,71 +56,89 @@ def comparison_figure(
     """A bar for each scheme, split into computing and uploading. An empty row says why."""
     from matplotlib.patches import Patch
 
-    results, optimum = comparison
-    goal = objective_named(optimum.objective)
+    results, optimum, labels = comparison.results, comparison.optimum, labels or {}
     figure, axes = new_figure(height=1.05 + 0.26 * len(results))
+    trained, styles = on_scenario(comparison), distinct_styles(x.scheme for x in results)
+    goal = objective_named(trained[0].objective) if trained else None
     # A cost of the user's own does not split into computing and uploading.
-    whole = any(map(has_own_cost, results))
-    longest = max((r.value for r in (*results, optimum) if r.value), default=1.0)
+    is_split = goal is not None and not any(map(has_own_cost, trained))
     for row, result in enumerate(results):
-        cost, total = result.evaluation, result.value
-        if cost is None or total is None:
-            total, text = 0.0, _why_empty(result)
-        else:
-            computing, uploading = cost.computation_time_s, cost.communication_time_s
-            if goal.counts_energy:
-                computing, uploading = cost.computation_energy_j, cost.communication_energy_j
-            colour = scheme_style(result.scheme)["color"]
-            if whole:
-                computing, uploading = total, 0.0
-            axes.barh(row, computing, 0.62, **_computing(colour))
-            axes.barh(row, uploading, 0.62, computing, **_uploading(colour))
-            if goal is WEIGHTED and not whole:
-                axes.barh(row, total - cost.energy_j, 0.62, cost.energy_j, **_waiting(colour))
-            excess, text = comparison.excess(result) or 0, f"{total:.4g}"
-            if abs(excess) > CERTIFIED_GAP:
-                sign = "+" if excess > 0 else ""
-                text += f" ({sign}{percent(excess, 1)})"
+        colour = styles[result.scheme]["color"]
+        if result.value is not None and is_split:
+            _split_bar(axes, row, trained[row], colour)
+        elif result.value is not None:
+            axes.barh(row, result.value, 0.62, **_computing(colour))
         axes.annotate(
-            text,
-            (total, row),
+            _beside_bar(comparison, result),
+            (max(result.value or 0.0, 0.0), row),
             (3, 0),
             textcoords="offset points",
             va="center",
             fontsize=7,
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
         )
-    handles: list[Any] = [
-        Patch(label="computing", **_computing("0.4")),
-        Patch(label="uploading", **_uploading("0.4")),
-    ]
-    if goal is WEIGHTED:
+    handles: list[Any] = []
+    if is_split:
+        handles.append(Patch(label="computing", **_computing("0.4")))
+        handles.append(Patch(label="uploading", **_uploading("0.4")))
+    if is_split and goal is WEIGHTED:
         handles.append(Patch(label="wT", **_waiting("0.4")))
-    if whole:
-        handles.clear()
     if optimum.value is not None:
-        handles.append(axes.axvline(optimum.value, color="0.4", lw=0.7, ls=":", label="optimum"))
-    names = [_label(label_of(result.scheme, labels or {})) for result in results]
-    axes.set_yticks(range(len(results)), names)
-    axes.set(xlim=(0, 1.45 * longest), ylim=(len(results) - 0.5, -0.5))
-    axes.set_xlabel(f"{'cost' if whole else goal.label.lower()} ({goal.unit})")
+        name = "optimum" if optimum.status == "optimal" else "best found, not proven optimal"
+        handles.append(axes.axvline(optimum.value, color="0.4", lw=0.7, ls=":", label=name))
+    if any(lacks_proof(x.status, x.message) for x in results):
+        handles.append(Patch(visible=False, label=NOT_PROVEN))
+    axes.set_yticks(range(len(results)), [_label(label_of(x.scheme, labels)) for x in results])
+    values = [0.0, *(x.value for x in (*results, optimum) if x.value)]
+    span = max(values) - min(values) or 1.0
+    axes.set(xlim=(1.02 * min(values), max(values) + 0.45 * span), ylim=(len(results) - 0.5, -0.5))
+    usual = f"{goal.label.lower() if is_split else 'cost'} ({goal.unit})" if goal else "value"
+    axes.set_xlabel(plain(label_of(OBJECTIVE, labels)) if OBJECTIVE in labels else usual)
     axes.tick_params(axis="y", length=0)
-    if any(result.solved for result in results):
+    if not any(result.solved for result in results):
+        axes.set_xticks([])
+    elif handles:
         figure.legend(
             handles=handles, loc="outside lower center", ncols=4, handlelength=1.2, columnspacing=1
         )
-    else:
-        axes.set_xticks([])
     if title:
-        figure.suptitle(textwrap.fill(problem_title(optimum), 58), fontsize=8)
+        figure.suptitle(textwrap.fill(plain(title_of(comparison)), 58), fontsize=8)
     return figure
+
+
+def _split_bar(axes: Any, row: int, result: Result, colour: str) -> None:
+    cost, goal = result.evaluation, objective_named(result.objective)
+    assert cost is not None
+    computing, uploading = cost.computation_time_s, cost.communication_time_s
+    if goal.counts_energy:
+        computing, uploading = cost.computation_energy_j, cost.communication_energy_j
+    axes.barh(row, computing, 0.62, **_computing(colour))
+    axes.barh(row, uploading, 0.62, computing, **_uploading(colour))
+    if goal is WEIGHTED:
+        waiting = (result.value or 0.0) - cost.energy_j
+        axes.barh(row, waiting, 0.62, cost.energy_j, **_waiting(colour))
+
+
+def _beside_bar(comparison: Comparison, result: AnyResult) -> str:
+    if result.value is None:
+        return _why_empty(result) if isinstance(result, Result) else result.status
+    excess, text = comparison.excess(result) or 0, f"{result.value:.4g}"
+    if lacks_proof(result.status, result.message):
+        text += "†"
+    if abs(excess) <= CERTIFIED_GAP:
+        return text
+    if comparison.maximises:
+        return f"{text} ({percent(excess, 1)} worse)"
+    return f"{text} ({'+' if excess > 0 else ''}{percent(excess, 1)})"
 
 
 def _why_empty(result: Result) -> str:
     if result.violated:
         return f"breaks the {result.violated} constraint"
-    if result.status == "infeasible" and (result.budget_factor or result.min_deadline_s == np.inf):
+    if result.status == "infeasible" and result.budget_factor:
         return "infeasible within the budgets"
+    if result.status == "infeasible" and result.min_deadline_s == np.inf:
+        return "infeasible within the budgets" if has_budgets(result.scenario) else "infeasible"
     if result.status == "infeasible" and result.min_deadline_s:
         return f"infeasible: needs about {result.min_deadline_s:.4g} s"
     return result.status

@@ -12,6 +12,7 @@ from fl_alloc.errors import percent
 from fl_alloc.experiments.display import tables
 from fl_alloc.experiments.display.labels import Label
 from fl_alloc.experiments.display.terminal import paragraph
+from fl_alloc.experiments.execution.tasks import AnyResult
 from fl_alloc.inputs.spelling import counted
 from fl_alloc.inputs.units import FREQUENCY
 from fl_alloc.model.objectives import ENERGY, WEIGHTED, objective_named
@@ -64,14 +65,14 @@ def problem_title(result: Result) -> str:
     return f"{title} within {scenario.deadline_s:.10g} s" if goal.has_deadline else title
 
 
-def verdict(result: Result) -> str:
+def verdict(result: AnyResult) -> str:
     """The status and the reason for it, as a sentence."""
     if result.status == "unsupported":
         return f"{result.scheme} is unsupported here: {result.message}."
     stands = {"infeasible": " is infeasible", "failed": " failed"}.get(result.status, "")
     if result.message:
         return f"{result.scheme}{stands}: {result.message.rstrip('.')}."
-    if not result.solved:
+    if not result.solved or not isinstance(result, Result):
         return f"{result.scheme}{stands}."
     at = "" if result.eta is None else f" at eta = {result.eta:.6g}"
     return (
@@ -176,6 +177,8 @@ def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
     further = getattr(result, "variables", {})
     if shared := [f"{key} = {x:.6g}" for key, x in further.items() if isinstance(x, float)]:
         facts["model"] = ", ".join(shared)
+    if reported := getattr(result, "reported", {}):
+        facts["report"] = ", ".join(f"{key} = {x:.6g}" for key, x in reported.items())
     summary = "\n".join(f"{key:8}{paragraph(text, ' ' * 8)}" for key, text in facts.items())
     return blocks(title, summary, remark, *_device_table(result))
 
@@ -198,6 +201,10 @@ def _device_table(result: Result) -> Iterator[str]:
     }
     columns = [TableColumn("id", "id", frame["id"].tolist())]
     columns += [TableColumn(name, name, x.tolist(), 3) for name, x in figures.items()]
+    # The frame ends with a model's own variables, if it has any for each device.
+    own = [x for x in getattr(result, "variables", {}).values() if np.ndim(x)]
+    for name in frame.columns[len(frame.columns) - len(own) :]:
+        columns.append(TableColumn(name, name, frame[name].tolist(), 3))
     if "budget_price" in frame:
         name = f"budget price ({objective_named(result.objective).unit}/J)"
         columns.append(TableColumn(name, name, frame["budget_price"].tolist(), ".3g"))
@@ -213,13 +220,18 @@ def result_csv(result: Result) -> str:
     return tables.render(frame, "csv")
 
 
-def result_json(result: Result, record: Mapping[str, Any]) -> Iterator[str]:
-    """The record and the result's devices as one JSON object, in pieces of bounded size."""
+def strict_json(record: Mapping[str, Any]) -> str:
+    """A figure that is not finite is null."""
     finite = {
         key: None if isinstance(value, float | np.floating) and not math.isfinite(value) else value
         for key, value in record.items()
     }
-    yield json.dumps(finite, allow_nan=False).removesuffix("}") + ', "devices": ['
+    return json.dumps(finite, allow_nan=False)
+
+
+def result_json(result: Result, record: Mapping[str, Any]) -> Iterator[str]:
+    """The record and the result's devices as one JSON object, in pieces of bounded size."""
+    yield strict_json(record).removesuffix("}") + ', "devices": ['
     devices = result.to_frame()
     for first in range(0, len(devices), _DEVICES_IN_CHUNK):
         chunk = tables.json_records(devices[first : first + _DEVICES_IN_CHUNK])

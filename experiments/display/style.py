@@ -8,7 +8,8 @@ import io
 import os
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,8 @@ _SPARE = (
     ((0, (4, 1)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (8, 3)), (0, (2, 1, 5, 1))),
     ("**", "OO", "/.", "\\|"),
 )
+_COLOURS = (*_SPARE[0], *(entry.style.color for entry in SCHEMES.values()))
+_MARKERS = (*_SPARE[1], *(entry.style.marker for entry in SCHEMES.values()))
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -61,16 +64,36 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def scheme_style(name: str) -> dict[str, Any]:
-    """A scheme's `color`, `marker`, `linestyle` and `hatch`: the same in every figure and run."""
+    """A scheme's `color`, `marker`, `linestyle` and `hatch`: its usual ones."""
     if name in SCHEMES:
         return SCHEMES[name].style._asdict()
     digest = zlib.crc32(name.encode(errors="replace"))
     return dict(zip(Style._fields, (spare[digest % len(spare)] for spare in _SPARE), strict=True))
 
 
-def line_style(name: str) -> dict[str, Any]:
+def distinct_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Those of the schemes in one figure. A user's gives way where its usual style is taken."""
+    styles: dict[str, dict[str, Any]] = {}
+    for name in sorted(dict.fromkeys(names), key=lambda name: name not in SCHEMES):
+        styles[name] = unlike(scheme_style(name), list(styles.values()))
+    return styles
+
+
+def unlike(
+    style: dict[str, Any], others: list[dict[str, Any]], keep_marker: bool = False
+) -> dict[str, Any]:
+    """The style, with a colour and a marker that the others lack or, failing that, a new pair."""
+    colours = Counter(other["color"] for other in others)
+    colour = min([style["color"], *_COLOURS], key=lambda x: colours[x])
+    taken = {other["marker"] for other in others if other["color"] == colour}
+    markers = Counter(() if keep_marker else (other["marker"] for other in others))
+    marker = min([style["marker"], *_MARKERS], key=lambda x: (x in taken, markers[x]))
+    return style | {"color": colour, "marker": marker}
+
+
+def line_style(name: str, among: Iterable[str] = ()) -> dict[str, Any]:
     """A scheme's style as arguments of `Axes.plot`. Open markers let overlapping curves show."""
-    style = scheme_style(name)
+    style = distinct_styles([*among, name])[name]
     del style["hatch"]
     return style | {"markerfacecolor": "none"}
 

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 
 FORMATS = ("table", "csv", "markdown", "latex", "html", "json")
 
-# A star marks a figure, and a status may stand in the place of one.
+# A star or a dagger marks a figure, and a status may stand in the place of one.
 _FIGURE = re.compile(
-    rf"{NUMBER}(?: ?(?:±|\+/-) ?{NUMBER})?\*?|-?(?:inf)?|infeasible|unsupported|failed"
+    rf"{NUMBER}(?: ?(?:±|\+/-) ?{NUMBER})?\*?†?|-?(?:inf)?|infeasible|unsupported|failed"
 )
 _FORMULA = re.compile(rf"(?!(?:{NUMBER}|-)\Z)(?:\s*[-=+@]|[\t\r])")
 _MARKDOWN = re.compile(r"[\\`*_\[\]|~$]")

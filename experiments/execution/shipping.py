@@ -6,7 +6,7 @@ import pickle
 import random
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from types import ModuleType
@@ -17,9 +17,8 @@ import numpy as np
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.execution.local_modules import ShippedModules, is_local
 from fl_alloc.experiments.execution.sources import sources_of
-from fl_alloc.experiments.schemes import NamedScheme, solve
-from fl_alloc.model.result import Result
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.experiments.execution.tasks import AnyResult, Subject, Task
+from fl_alloc.experiments.schemes import NamedScheme
 from fl_alloc.user_code import describe_failure
 
 Generator = np.random.Generator | np.random.RandomState | random.Random
@@ -79,29 +78,33 @@ class Shipped:
 
 
 class ShippedScheme(Shipped):
-    """A user's scheme; or any scheme, with the user's model that it runs under."""
+    """A user's scheme; or any scheme, with the user's model or problem that it runs on."""
 
-    def __init__(self, scheme: NamedScheme, model: type | None = None) -> None:
-        role = f"the scheme {scheme.name}" + (f" under {model.__name__}" if model else "")
-        super().__init__((scheme.function, model), role)
+    def __init__(self, scheme: NamedScheme, subject: Subject = None) -> None:
+        under = f" under {subject.__name__}" if isinstance(subject, type) else ""
+        super().__init__((scheme.function, subject), f"the scheme {scheme.name}{under}")
         self.name, self._builtin = scheme.name, scheme.builtin
 
-    def solve(
-        self, scenarios: list[Scenario], objective: str, keywords: Mapping[str, Any]
-    ) -> list[Result]:
-        """Random choices follow from each drop's seed, so not from the worker that gets it."""
+    def solve(self, tasks: Sequence[Task]) -> list[AnyResult]:
+        """Random choices follow from each drop's seed, so not from the worker that gets it.
+
+        A drop on which the model or the problem raises costs one row.
+        """
         results = []
-        with self.opened() as ((function, model), seed):
-            scheme = NamedScheme(self.name, partial(function, **keywords), self._builtin)
-            for scenario in scenarios:
-                seed(scenario.seed)
-                results.append(solve(scenario, scheme, objective, model=model))
+        with self.opened() as ((function, subject), seed):
+            scheme = NamedScheme(self.name, function, self._builtin)
+            for task in tasks:
+                seed(task.drop.seed)
+                try:
+                    results.append(task.run(scheme, subject))
+                except InputError as error:
+                    results.append(task.failure(self.name, str(error)))
         return results
 
 
-def shipped_schemes(schemes: list[NamedScheme], model: type | None) -> dict[str, ShippedScheme]:
+def shipped_schemes(schemes: list[NamedScheme], subject: Subject) -> dict[str, ShippedScheme]:
     """By name, those that run any of the user's code."""
-    return {x.name: ShippedScheme(x, model) for x in schemes if model or not x.builtin}
+    return {x.name: ShippedScheme(x, subject) for x in schemes if subject or not x.builtin}
 
 
 def _pickled(thing: object, by_value: bool) -> tuple[bytes, list[Any]]:

@@ -17,12 +17,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from typing import IO, Any, Self
 
 from fl_alloc.errors import InputError, SolverError
 from fl_alloc.experiments.execution.shipping import ShippedScheme
+from fl_alloc.experiments.execution.tasks import AnyResult, Task
 from fl_alloc.experiments.execution.workers import follow_parent
-from fl_alloc.experiments.schemes import resolve, solve
+from fl_alloc.experiments.problems.results import Instance
+from fl_alloc.experiments.schemes import resolve
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.jit.compilation import is_compiling
 from fl_alloc.model.result import Result
@@ -59,31 +62,26 @@ class TimeLimit:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.RLock()
 
-    def solve(
-        self,
-        scenario: Scenario,
-        scheme: str | ShippedScheme,
-        objective: str,
-        keywords: dict[str, Any],
-    ) -> Result:
-        """`scheme` is a built-in's name, or a user's scheme with its `keywords`."""
+    def solve(self, scheme: str | ShippedScheme, task: Task) -> AnyResult:
+        """`scheme` is a built-in's name, or one with the user's code."""
         name = scheme if isinstance(scheme, str) else scheme.name
         with self._lock:
             try:
-                answer = self._ask(name, (scheme, scenario, objective, keywords))
+                answer = self._ask(name, (scheme, task))
             except BaseException:
                 self.close()
                 raise
             if answer in (None, _GONE):
                 self.close()
-        if isinstance(answer, Result):
-            answer.scenario = scenario
+        if isinstance(answer, Result) and isinstance(task.drop, Scenario):
+            answer.scenario = task.drop
+        if isinstance(answer, AnyResult):
             return answer
         if isinstance(answer, BaseException):
             raise answer
         cause = "its process died:" if answer else timed_out(self.seconds)
-        message = f"{cause} {name} gave no answer on the drop with seed {scenario.seed}"
-        return Result(scenario, name, objective, "failed", message=message)
+        message = f"{cause} {name} gave no answer on the drop with seed {task.drop.seed}"
+        return task.failure(name, message)
 
     def _ask(self, name: str, request: tuple[Any, ...]) -> Any:
         """The process's answer; None if the time ran out."""
@@ -190,32 +188,30 @@ def serve(parent: int, seconds: float) -> None:
     own: dict[str, ShippedScheme] = {}
     with suppress(EOFError):
         while True:
-            scheme, *problem = pickle.load(requests)
+            scheme, task = pickle.load(requests)
             if isinstance(scheme, ShippedScheme):
                 own[scheme.name] = scheme
-            answer = _answer(begin, own.get(scheme, scheme), *problem)
+            answer = _answer(begin, own.get(scheme, scheme), task)
             faulthandler.cancel_dump_traceback_later()
             busy.clear()
             say(answer)
 
 
 def _answer(
-    begin: Callable[[], None],
-    scheme: str | ShippedScheme,
-    scenario: Scenario,
-    objective: str,
-    keywords: dict[str, Any],
-) -> Result | BaseException:
+    begin: Callable[[], None], scheme: str | ShippedScheme, task: Task
+) -> AnyResult | BaseException:
     try:
         if isinstance(scheme, str):
             named = resolve(scheme)
             begin()
-            return solve(scenario, named, objective)
-        scheme.solve([], objective, {})  # runs its imports
+            return task.run(named, None)
+        scheme.solve([])  # runs its imports
+        if isinstance(task.drop, Instance):
+            import_module("fl_alloc.experiments.problems.solving")
         begin()
-        return scheme.solve([scenario], objective, keywords)[0]
+        return scheme.solve([task])[0]
     except (InputError, KeyboardInterrupt) as error:
         return error
     except Exception as error:
         name = scheme if isinstance(scheme, str) else scheme.name
-        return Result(scenario, name, objective, "failed", message=describe_failure(error))
+        return task.failure(name, describe_failure(error))

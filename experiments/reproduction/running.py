@@ -18,9 +18,10 @@ from fl_alloc.experiments.reproduction.training_rows import Header, Premises
 from fl_alloc.experiments.reproduction.training_runs import Source
 from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.manifest import package_versions
+from fl_alloc.experiments.studies.planning import plan_study
 from fl_alloc.experiments.studies.running import run_study
 from fl_alloc.experiments.studies.store import JOURNAL
-from fl_alloc.experiments.studies.study import Study, plan_study
+from fl_alloc.experiments.studies.study import Study
 from fl_alloc.experiments.studies.study_files import load_study
 from fl_alloc.inputs import load_settings
 

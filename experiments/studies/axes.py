@@ -2,34 +2,60 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from fl_alloc.errors import InputError
+from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS, OwnParameters
 from fl_alloc.experiments.schemes import keywords_of, name_among
 from fl_alloc.experiments.studies.manifest import Axis
-from fl_alloc.experiments.studies.rows import FACTS, NUMBERS
+from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, TOLERANCE
 from fl_alloc.inputs.numerals import split_quantity
 from fl_alloc.inputs.parameters import PARAMETERS, Key, find_parameter
 from fl_alloc.inputs.spelling import quoted
 
 MOST_POINTS = 10_000
 TRANSFORM = "transform"
-_TAKEN = ("scheme", "drop", *NUMBERS, *FACTS)
+_TAKEN = ("scheme", "drop", *NUMBERS, *FACTS, TOLERANCE)
 _ZERO = re.compile(r"0*\.?0*")
 
+
+class Arguments(NamedTuple):
+    """Those of a user's function that can vary, and those that its name has fixed."""
+
+    free: Sequence[str]
+    fixed: Sequence[str]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], data: Collection[str] = ()) -> "Arguments":
+        """A problem's `data` are no arguments of its schemes."""
+        every = [name for name in keywords_of(function, fixed=True) if name not in data]
+        free = keywords_of(function)
+        return cls([x for x in every if x in free], [x for x in every if x not in free])
+
+
 # The user's schemes by name, and under None the function that changes each drop.
-Functions = Mapping[str | None, Callable[..., Any]]
+Functions = Mapping[str | None, Arguments]
 
 
-def parse_axis(key: str, values: object, functions: Functions | None = None) -> Axis:
+def parse_axis(
+    key: str, values: object, functions: Functions | None = None, own: OwnParameters | None = None
+) -> Axis:
     """`values` is text, as in "10dBm,20dBm", or a list of texts or of numbers in SI units."""
-    key, functions = str(key).strip(), functions or {}
-    if not is_parameter(key) and (axis := _argument_axis(key, values, functions)):
+    key, functions, own = str(key).strip(), functions or {}, own or OwnParameters()
+    if own.find(key) or (key.startswith(MODELS) and "model" not in functions):
+        return _own_axis(key, values, functions, own)
+    has_scenario = own.owner != "draw"
+    if not (is_parameter(key) and has_scenario) and (
+        axis := _argument_axis(key, values, functions)
+    ):
         return axis
-    arguments = (name for function in functions.values() for name in keywords_of(function))
-    parameter = find_parameter(key, *arguments)
+    others = [*own.defaults, *(name for function in functions.values() for name in function.free)]
+    if not has_scenario:
+        own._replace(defaults=dict.fromkeys(others)).named(key)  # refuses it
+    key = key.removeprefix(SCENARIOS)
+    parameter = find_parameter(key, *others)
     if parameter.name == "seed":
         raise InputError("seed cannot be varied, as each drop has its own; ask for more drops")
     entries = _entries(key, values)
@@ -53,7 +79,41 @@ def parse_axis(key: str, values: object, functions: Functions | None = None) -> 
 
 
 def is_parameter(key: str) -> bool:
-    return key.strip().replace("-", "_") in PARAMETERS
+    return key.strip().removeprefix(SCENARIOS).replace("-", "_") in PARAMETERS
+
+
+def _own_axis(key: str, values: object, functions: Functions, own: OwnParameters) -> Axis:
+    name = own.named(key)
+    is_shared = name in PARAMETERS and own.owner != "draw"
+    if is_shared and not key.startswith(MODELS):
+        raise InputError(
+            f"{name} is a parameter of {own.owner} and also of the scenario; vary {MODELS}{name} "
+            f"or {SCENARIOS}{name}"
+        )
+    if isinstance(own.defaults[name], str | bool):
+        raise InputError(
+            f"{name} is no number, so it cannot be an axis; --set it, for a study each"
+        )
+    numbers = [own.typed(name, entry) for entry in _entries(key, values)]
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"{name} cannot be infinite on an axis; give a large value instead")
+    ordered, column = _ordered(numbers), MODELS + name if is_shared else name
+    return Axis(
+        key=f"parameter_{name}" if name in _TAKEN else column,
+        label=column,
+        unit="",
+        values=ordered,
+        shown=ordered,
+        keyword=name,
+        # A scheme's own argument of this name gets the value too.
+        schemes=tuple(x for x, function in functions.items() if x and name in function.free),
+        own=True,
+    )
+
+
+def _ordered(numbers: list[float]) -> tuple[float, ...]:
+    are_whole = all(isinstance(number, int) for number in numbers)
+    return tuple(sorted(set(numbers if are_whole else map(float, numbers))))
 
 
 def _argument_axis(key: str, values: object, functions: Functions) -> Axis | None:
@@ -65,15 +125,12 @@ def _argument_axis(key: str, values: object, functions: Functions) -> Axis | Non
             return None
         name = names[name_among(owner, names, key)]
         functions = {name: functions[name]}
-    takers = [name for name, function in functions.items() if keyword in keywords_of(function)]
+    takers = [name for name, function in functions.items() if keyword in function.free]
     if not takers:
-        if owner or any(keyword in keywords_of(x, fixed=True) for x in functions.values()):
+        if owner or any(keyword in x.fixed for x in functions.values()):
             raise InputError(f"{key} is fixed, or is no argument of that function; it cannot vary")
         return None
-    numbers = [_number(key, entry) for entry in _entries(key, values)]
-    if not all(isinstance(number, int) for number in numbers):
-        numbers = list(map(float, numbers))
-    ordered = tuple(sorted(set(numbers)))
+    ordered = _ordered([_number(key, entry) for entry in _entries(key, values)])
     return Axis(
         key=f"argument_{keyword}" if key in _TAKEN else key,
         label=key if owner and is_parameter(keyword) else keyword,
@@ -97,6 +154,10 @@ def _number(key: str, entry: object) -> float:
         f"{key} is {quoted(entry)}; vary an argument over plain numbers. For other values, list "
         "the scheme once for each, as in mine.py:greedy(fair=True),mine.py:greedy(fair=False)"
     )
+
+
+def first_value(key: str, values: object) -> Any:
+    return _entries(key, values)[0]
 
 
 def _entries(key: str, values: object) -> list[Any]:

@@ -13,7 +13,8 @@ from fl_alloc.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
+# The latest that this release reads. Format 2 adds a user's problem, parameters and quantities.
+FORMAT = 2
 RESULTS = "results.parquet"
 REPRODUCTION = "reproduction"
 _KEY = b"fl_alloc"
@@ -83,8 +84,8 @@ class Outputs:
             raise HeldOpenError(self._held, made)
 
 
-def header(kind: str, content: dict[str, Any]) -> str:
-    return json.dumps({"format": FORMAT, "kind": kind, **content})
+def header(kind: str, content: dict[str, Any], format: int = 1) -> str:
+    return json.dumps({"format": format, "kind": kind, **content})
 
 
 def parse_header(text: str | bytes, path: Path) -> dict[str, Any]:

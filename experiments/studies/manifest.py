@@ -8,17 +8,31 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 import fl_alloc
 import fl_alloc.baselines
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.display.labels import checked_labels, joined, label_of
+from fl_alloc.experiments.display.labels import (
+    OBJECTIVE,
+    checked_labels,
+    joined,
+    label_of,
+    without_unit,
+)
 from fl_alloc.experiments.display.tables import chosen_columns
 from fl_alloc.experiments.execution.sources import comparable
-from fl_alloc.experiments.studies.rows import COST, Point, Series
+from fl_alloc.experiments.studies.rows import (
+    COST,
+    NUMBERS,
+    QUANTITIES,
+    TOLERANCE,
+    Point,
+    Quantity,
+    Series,
+)
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import quoted
 from fl_alloc.model.objectives import objective_named
@@ -38,7 +52,8 @@ class Axis(Record):
     """A varied parameter. `values` are in SI units; `shown` are the same in the user's `unit`.
 
     If it has `words`, the values are positions among them. With a `keyword` it is no parameter of
-    the scenario, but an argument of the user's `schemes`, or of the function that `transforms` it.
+    the scenario, but an argument of the user's `schemes`, or of the function that `transforms` it;
+    or, if it is `own`, a parameter of the user's model or problem.
     """
 
     key: str
@@ -50,6 +65,7 @@ class Axis(Record):
     keyword: str = ""
     schemes: tuple[str, ...] = ()
     transforms: bool = False
+    own: bool = False
 
     @property
     def name(self) -> str:
@@ -71,7 +87,7 @@ class Axis(Record):
         return f"{self.tick(value)} {self.unit}".strip()
 
     def matters_to(self, scheme: str) -> bool:
-        return not self.keyword or self.transforms or scheme in self.schemes
+        return not self.keyword or self.own or self.transforms or scheme in self.schemes
 
 
 class Plot(Record):
@@ -102,9 +118,44 @@ class Design(Record):
     look: Look = Look()
     # Whether a user's model puts a cost of its own in the place of the energy.
     own_cost: bool = False
+    # The user's own quantities.
+    reported: tuple[str, ...] = ()
+    # Only a user's problem has a sense.
+    sense: Literal["minimise", "maximise"] | None = None
+    # Whether `optimal` is a search, which also starts from the other schemes' points.
+    searches: bool = False
 
     def quantity(self, objective: str) -> str:
+        if self.sense:
+            return OBJECTIVE
         return COST if self.own_cost else objective_named(objective).column
+
+    @property
+    def sign(self) -> int:
+        """Times this, a lower objective is a better one."""
+        return -1 if self.sense == "maximise" else 1
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        """Those of NUMBERS that the rows have."""
+        return ("value", "gap") if self.sense else NUMBERS
+
+    @property
+    def extras(self) -> tuple[str, ...]:
+        return (TOLERANCE, *self.reported) if self.sense else self.reported
+
+    def quantities(self, objective: str) -> dict[str, Quantity]:
+        """What a figure can show, under the user's labels."""
+        known = {key: x for key, x in QUANTITIES.items() if key != COST or self.own_cost}
+        if self.sense:
+            known = {OBJECTIVE: Quantity("Value"), "feasible": QUANTITIES["feasible"]}
+        known |= {name: Quantity(name) for name in self.reported}
+        for name in self.look.labels.keys() & {OBJECTIVE, *self.reported}:
+            labelled = Quantity(*without_unit(self.shown(name)))
+            known[name] = labelled
+            if name == OBJECTIVE:
+                known[self.quantity(objective)] = labelled
+        return known
 
     def restyled(self, **changes: Any) -> "Design":
         """With some of its look changed, and checked. None is skipped; labels add to its own."""
@@ -113,8 +164,9 @@ class Design(Record):
         if look["means"] not in MEANS:
             raise InputError(f"means is {quoted(look['means'])}; use {', '.join(MEANS)}")
         names = dict.fromkeys([*self.drops, *(axis.name for axis in self.axes)])
-        look["labels"] = checked_labels(changes.get("labels", {}), names, self.look.labels)
-        look["columns"] = chosen_columns(look["columns"], COLUMNS)
+        given, own = changes.get("labels", {}), (OBJECTIVE, *self.reported)
+        look["labels"] = checked_labels(given, names, self.look.labels, own)
+        look["columns"] = chosen_columns(look["columns"], (*COLUMNS, *self.reported))
         look["caption"] = bool(look["caption"])
         return self.model_copy(update={"look": Look(**look)})
 
@@ -169,6 +221,10 @@ class Design(Record):
         """The scenario's parameters at a point."""
         return {x.key: x.setting(self.value(point, x)) for x in self.axes if not x.keyword}
 
+    def parameters(self, point: Point) -> dict[str, Any]:
+        """Those of the user's model or problem at a point."""
+        return {x.keyword: x.setting(self.value(point, x)) for x in self.axes if x.own}
+
     def keywords(self, point: Point, scheme: str | None) -> dict[str, Any]:
         """The varied arguments of a scheme at a point; with None, those of the transform."""
         taken = (x for x in self.axes if (x.transforms if scheme is None else scheme in x.schemes))
@@ -176,7 +232,8 @@ class Design(Record):
 
     def problem(self, series: Series) -> tuple[object, ...]:
         """What a series' rows depend on. Series that agree in this are solved once."""
-        axes = (axis for axis in self.axes if axis.matters_to(series.scheme))
+        has_rivals = self.searches and series.scheme == "optimal"
+        axes = (axis for axis in self.axes if has_rivals or axis.matters_to(series.scheme))
         return series.scheme, *(self.value(series.point, axis) for axis in axes)
 
     def record(self, point: Point, rest: dict[str, Any]) -> dict[str, Any]:
@@ -208,8 +265,9 @@ class Manifest(Record):
     """What the rows rest on.
 
     By scheme, `builds` has a digest of all that last vouched for its rows: the toolkit, the
-    packages, and the user's code as it was pickled. `fingerprints`, `transform` and `model` hold
-    hashes of the user's source code.
+    packages, and the user's code as it was pickled. `fingerprints`, `transform`, `model` and
+    `problem` hold hashes of the user's source code. `parameters` are those of the model or problem
+    that differ from its `defaults`, as text.
     """
 
     design: Design
@@ -222,6 +280,29 @@ class Manifest(Record):
     versions: tuple[dict[str, str], ...]
     transform: str | None = None
     model: str | None = None
+    problem: str | None = None
+    parameters: dict[str, str] = {}
+    defaults: dict[str, str] = {}
+
+    @property
+    def format(self) -> int:
+        """The lowest that holds this study, so that an earlier release never misreads one."""
+        has_own_axis = any(axis.own for axis in self.design.axes)
+        return 2 if self.problem or self.parameters or self.design.reported or has_own_axis else 1
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        return self.design.quantities(self.objective)
+
+    @property
+    def rivals(self) -> dict[str, object]:
+        """What decides the points that `optimal` starts from, where it has no proof."""
+        drops = self.design.drops
+        return {
+            name: (self.fingerprints.get(name), count < drops["optimal"] and count)
+            for name, count in drops.items()
+            if name != "optimal" and "optimal" in drops
+        }
 
     @property
     def quantity(self) -> str:
@@ -234,7 +315,7 @@ class Manifest(Record):
         # A parameter that a later release adds had its default in the earlier study.
         added = PARAMETERS.keys() & now.keys() - earlier.settings.keys()
         before |= {key: PARAMETERS[key].default for key in sorted(added)}
-        for key in ("transform", "model"):
+        for key in ("transform", "model", "problem"):
             if before[key] and now[key] and not comparable(before[key], now[key]):
                 before[key] = now[key]  # solving some rows again will tell
         return [
@@ -260,7 +341,9 @@ class Manifest(Record):
     def continuing(self, earlier: "Manifest") -> "Manifest":
         """This manifest, also vouching for the rows that earlier runs left."""
         new = tuple(entry for entry in self.versions if entry not in earlier.versions)
+        reported = tuple(dict.fromkeys([*self.design.reported, *earlier.design.reported]))
         merged = {
+            "design": self.design.model_copy(update={"reported": reported}),
             "builds": earlier.builds | self.builds,
             "fingerprints": earlier.fingerprints | self.fingerprints,
             "versions": earlier.versions + new,
@@ -275,7 +358,10 @@ class Manifest(Record):
             "objective": self.objective,
             "transform": self.transform,
             "model": self.model,
-        } | fixed
+            "problem": self.problem,
+            **fixed,
+            **{f"its own {key}": x for key, x in self.parameters.items()},
+        }
 
 
 def _shown(value: object) -> str:

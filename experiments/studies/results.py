@@ -1,7 +1,7 @@
 """A finished study, read back from its rows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -13,6 +13,7 @@ import numpy as np
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.studies.figures import figure_named
 from fl_alloc.experiments.studies import files, statistics
+from fl_alloc.experiments.studies.plot_choices import with_plots
 from fl_alloc.experiments.studies.rows import COST, Series
 from fl_alloc.experiments.studies.store import JOURNAL, manifest_of, schema_of
 from fl_alloc.experiments.studies.study_rows import StudyRows
@@ -49,12 +50,13 @@ class StudyResults(StudyRows):
         """A row for each value and scheme. `low` and `high` bound a 95% interval.
 
         The mean is over the drops that the scheme solves. The saving is the reference's against
-        this scheme, on the `paired_drops` that both solve.
+        this scheme, on the `paired_drops` that both solve; it is positive if the reference is
+        better. `unproven` counts the drops on which an optimum was sought, and not proven.
 
         Returns
         -------
         pandas.DataFrame
-            The columns of summary.csv. The mean is in the objective's unit, J or s.
+            The columns of summary.csv. The mean is in the objective's unit.
 
         Examples
         --------
@@ -95,7 +97,7 @@ class StudyResults(StudyRows):
         Parameters
         ----------
         name
-            That of its file, such as "feasible"; by default the first.
+            That of its file, such as "feasible", or a quantity's; by default the first.
         labels, means, caption
             As in `Study`; by default the study's own.
 
@@ -113,10 +115,11 @@ class StudyResults(StudyRows):
         >>> results.figure(caption=True).axes[0].get_xlabel()
         'Energy (J)'
         """
-        return figure_named(self._restyled(labels=labels, means=means, caption=caption), name)
+        plot = [name] if name in self.manifest.quantities else []
+        return figure_named(self._restyled(plot, labels=labels, means=means, caption=caption), name)
 
-    def _restyled(self, **look: Any) -> "StudyResults":
-        design = self.manifest.design.restyled(**look)
+    def _restyled(self, plot: Sequence[str] = (), **look: Any) -> "StudyResults":
+        design = with_plots(self.manifest.design.restyled(**look), self.manifest.objective, plot)
         return replace(self, manifest=self.manifest.model_copy(update={"design": design}))
 
     @cached_property
@@ -129,7 +132,8 @@ class StudyResults(StudyRows):
         design, (point, scheme) = self.manifest.design, series
         values, status = self.values(point, scheme), self._statuses(series)
         mean = statistics.mean(values)
-        saving = statistics.saving(self.values(point, design.reference), values)
+        best = self.values(point, design.reference)
+        saving = statistics.saving(best, values, sign=design.sign, tolerance=self.tolerance(point))
         if scheme == design.reference:
             saving = statistics.Estimate(math.nan, math.nan, math.nan, saving.drops)
         quantity = self.manifest.quantity
@@ -147,7 +151,10 @@ class StudyResults(StudyRows):
             **_spread("saving_percent", saving),
             "paired_drops": saving.drops,
             "unsupported": unsupported,
+            "unproven": self.unproven(point, scheme),
         }
+        for name in design.reported:
+            figures |= _spread(name, statistics.mean(self.values(point, scheme, name)))
         return design.record(point, figures)
 
     def __repr__(self) -> str:

@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fl_alloc.experiments.display.labels import joined
+from fl_alloc.experiments.execution.tasks import AnyResult
 from fl_alloc.experiments.execution.time_limit import TIMED_OUT
-from fl_alloc.model.result import CERTIFIED_GAP, Result
+from fl_alloc.experiments.problems.results import ProblemResult
+from fl_alloc.model.result import CERTIFIED_GAP
 
 # The varied parameters' values in SI units, in the alphabetical order of their names.
 Point = tuple[float, ...]
@@ -26,7 +29,11 @@ COSTS = (
     "local_steps",
 )
 NUMBERS = (*COSTS, "eta", "gap", "min_deadline_s", "value")
-FACTS = ("drop_seed", "status", "message")
+# The numbers that only some studies have, by name. Each is a column of its own in the stored file.
+EXTRAS = "_extras"
+FACTS = ("drop_seed", "status", "message", EXTRAS)
+# An extra of a user's problem: two values this near cannot be told apart.
+TOLERANCE = "tolerance"
 # The stored `value`, where it is the cost that a user's model puts in the place of the energy.
 COST = "cost_j"
 SOLVED = ("optimal", "feasible")
@@ -68,7 +75,7 @@ class Quantity(NamedTuple):
 
     @property
     def title(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        return joined(self.label, " (", self.unit, ")") if self.unit else self.label
 
 
 # What a figure can show.
@@ -119,10 +126,11 @@ class Piece(NamedTuple):
         values = [*numbers, *json.loads(self.facts)]
         return dict(zip((*layout.numbers, *layout.facts), values, strict=True))
 
-    def without(self, unwanted: Callable[[str], bool]) -> Iterator["Piece"]:
-        """The stretches between the rows whose message is unwanted."""
+    def without(self, unwanted: Callable[[str, str], bool]) -> Iterator["Piece"]:
+        """The stretches between the rows whose status and message are unwanted."""
         columns, first = self.columns(), 0
-        for out, run in groupby(unwanted(message or "") for message in columns["message"]):
+        messages = (message or "" for message in columns["message"])
+        for out, run in groupby(map(unwanted, columns["status"], messages)):
             end = first + len(list(run))
             if not out:
                 kept = {key: column[first:end] for key, column in columns.items()}
@@ -135,8 +143,9 @@ class Piece(NamedTuple):
         # A timeout says nothing of what the scheme would have answered.
         messages = enumerate(zip(ours["message"], theirs["message"], strict=False))
         rows = [k for k, both in messages if not any(str(x).startswith(TIMED_OUT) for x in both)]
+        near = np.array([(theirs[EXTRAS][k] or {}).get(TOLERANCE, 0.0) for k in rows])
         return all(
-            np.allclose(ours[key][rows], theirs[key][rows], CERTIFIED_GAP, 0, equal_nan=True)
+            np.allclose(ours[key][rows], theirs[key][rows], CERTIFIED_GAP, near, equal_nan=True)
             for key in ("value" if quantity == COST else quantity, "min_deadline_s")
         )
 
@@ -150,8 +159,13 @@ _costs = attrgetter(*COSTS)
 _NO_COSTS = (math.nan,) * len(COSTS)
 
 
+def is_open(status: str, message: str) -> bool:
+    """Whether a search ended without a proof, so that another start might improve its row."""
+    return status in ("feasible", "failed") and not message.startswith(TIMED_OUT)
+
+
 def failed_row(seed: int, message: str) -> Row:
-    return (*(math.nan for _ in NUMBERS), seed, "failed", _storable(message))
+    return (*(math.nan for _ in NUMBERS), seed, "failed", _storable(message), None)
 
 
 def _storable(message: str) -> str:
@@ -159,7 +173,11 @@ def _storable(message: str) -> str:
     return message and message.encode(errors="backslashreplace").decode()
 
 
-def row_of(result: Result) -> Row:
+def row_of(result: AnyResult, seed: int) -> Row:
+    if isinstance(result, ProblemResult):
+        numbers = (getattr(result, key, None) for key in NUMBERS)
+        extras = {**result.reported, TOLERANCE: result.tolerance} if result.solved else None
+        return *numbers, seed, result.status, _storable(result.message), extras
     return (
         *(_costs(result.evaluation) if result.solved else _NO_COSTS),
         result.eta,
@@ -167,7 +185,8 @@ def row_of(result: Result) -> Row:
         # An infeasible answer brings its least deadline along; any other would cost a solve.
         result.min_deadline_s if result.status == "infeasible" else None,
         result.value,
-        result.scenario.seed,
+        seed,
         result.status,
         _storable(result.message),
+        getattr(result, "reported", None) or None,
     )

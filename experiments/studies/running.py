@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -11,20 +12,27 @@ from os import PathLike
 from pathlib import Path
 
 from fl_alloc.experiments.display.progress import progress_bar
-from fl_alloc.experiments.display.studies.report import output_names, write_outputs
+from fl_alloc.experiments.display.studies.report import further_outputs, output_names, write_outputs
 from fl_alloc.experiments.execution import workers
-from fl_alloc.experiments.execution.shipping import Shipped, shipped_schemes
+from fl_alloc.experiments.execution.shipping import Shipped, ShippedScheme, shipped_schemes
 from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.chunks import Chunk, Pace, missing
+from fl_alloc.experiments.studies.idle import idle_parameters
 from fl_alloc.experiments.studies.manifest import Manifest, build_digest, package_versions
+from fl_alloc.experiments.studies.planning import Plan, plan_study
 from fl_alloc.experiments.studies.results import StudyResults, read_results
 from fl_alloc.experiments.studies.solving import Job, Solved, Work
 from fl_alloc.experiments.studies.store import Store, open_store
-from fl_alloc.experiments.studies.study import Plan, Study, plan_study
+from fl_alloc.experiments.studies.study import Study
+from fl_alloc.inputs.spelling import quoted
 from fl_alloc.jit.compilation import repeated
 
 # Starting workers takes about this long, so a study that is done by then needs none.
 ALONE_S = 1.0
+
+
+class IdleParameterWarning(UserWarning):
+    """A varied parameter changed no row."""
 
 
 def run_study(
@@ -70,28 +78,11 @@ def run_study(
     """
     workers.check_choice(jobs, cluster)
     plan, folder = plan_study(study), Path(out).expanduser()
-    own = shipped_schemes(plan.schemes, plan.model)
+    own = shipped_schemes(plan.about.schemes, plan.about.subject)
     transform = Shipped(study.transform, "the transform") if study.transform else None
-    model = (
-        f"{plan.model.__name__} ({Shipped(plan.model, 'the model').digest})" if plan.model else None
-    )
-    builds = {
-        name: build_digest() + "".join(x.pickle_digest for x in (own.get(name), transform) if x)
-        for name in plan.design.drops
-    }
-    manifest = Manifest(
-        design=plan.design,
-        objective=study.objective,
-        seed=study.settings.value("seed"),
-        settings=study.settings.to_dict(),
-        notes=plan.notes,
-        builds=builds,
-        fingerprints={name: scheme.digest for name, scheme in own.items()},
-        versions=(package_versions(),),
-        transform=transform.digest if transform else None,
-        model=model,
-    )
-    work = Work(Job(study.settings, plan.design, study.objective, own, transform, plan.timeout_s))
+    manifest = _manifest(study, plan, own, transform)
+    job = (plan.design, plan.about.objective, own, transform, plan.timeout_s, plan.parameters)
+    work = Work(Job(study.settings, *job))
     outputs = output_names(plan.design)
     with files.claimed(folder):
         with open_store(folder) as store, closing(work):
@@ -103,11 +94,43 @@ def run_study(
             store.share()
             store.finish()
             if solved or earlier is None or earlier.design != plan.design:
-                _remove(folder, outputs)
+                _remove(folder, [*outputs, *further_outputs(folder)])
         results = read_results(folder, solved)
         if report:
             write_outputs(results)
+    for line in idle_parameters(results):
+        warnings.warn(line, IdleParameterWarning, stacklevel=2)
     return results
+
+
+def _manifest(
+    study: Study, plan: Plan, own: dict[str, ShippedScheme], transform: Shipped | None
+) -> Manifest:
+    subject, model, problem = plan.about.subject, None, None
+    if isinstance(subject, type):
+        model = f"{subject.__name__} ({Shipped(subject, 'the model').digest})"
+    elif subject is not None:
+        problem = Shipped(subject, "the problem").digest
+    builds = {
+        name: build_digest() + "".join(x.pickle_digest for x in (own.get(name), transform) if x)
+        for name in plan.design.drops
+    }
+    settings = study.settings.to_dict()
+    return Manifest(
+        design=plan.design,
+        objective=plan.about.objective,
+        seed=study.settings.value("seed"),
+        settings={"seed": settings["seed"]} if problem else settings,
+        notes=plan.notes,
+        builds=builds,
+        fingerprints={name: scheme.digest for name, scheme in own.items()},
+        versions=(package_versions(),),
+        transform=transform.digest if transform else None,
+        model=model,
+        problem=problem,
+        parameters={name: repr(x) for name, x in plan.parameters.items()},
+        defaults={name: quoted(x) for name, x in plan.about.own.defaults.items()},
+    )
 
 
 def _remove(folder: Path, names: Iterable[str]) -> None:
@@ -127,7 +150,7 @@ def _solve_missing(
         interrupts = stack.enter_context(_noting_interrupts())
         if progress:
             advance = stack.enter_context(progress_bar(total, plan.design.title, total - lacking))
-        trusted = not plan.model and all(scheme.builtin for scheme in plan.schemes)
+        trusted = not plan.about.subject and all(scheme.builtin for scheme in plan.about.schemes)
         answers = _answers(work, pace.cut(stretches), lacking, jobs, cluster, trusted)
         for chunk, pieces, seconds in stack.enter_context(closing(answers)):
             if interrupts:

@@ -3,21 +3,33 @@
 import pickle
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fl_alloc.errors import InputError, interrupted
 from fl_alloc.experiments.execution.shipping import Shipped, ShippedScheme
+from fl_alloc.experiments.execution.tasks import AnyResult, Task, rivals_among
 from fl_alloc.experiments.execution.time_limit import TimeLimit
-from fl_alloc.experiments.schemes import NamedScheme, resolve, solve
+from fl_alloc.experiments.problems.results import Instance
+from fl_alloc.experiments.schemes import NamedScheme, resolve
 from fl_alloc.experiments.studies.chunks import Chunk
 from fl_alloc.experiments.studies.manifest import Design, code_digest
-from fl_alloc.experiments.studies.rows import Piece, Series, failed_row, piece_of, row_of
+from fl_alloc.experiments.studies.rows import (
+    Piece,
+    Point,
+    Row,
+    Series,
+    failed_row,
+    is_open,
+    piece_of,
+    row_of,
+)
 from fl_alloc.inputs import Settings
 from fl_alloc.model.cell import drop_seed
-from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import describe_failure
+
+Drop = Scenario | Instance
 
 
 class Solved(NamedTuple):
@@ -33,6 +45,8 @@ class Job(NamedTuple):
     own: Mapping[str, ShippedScheme]
     transform: Shipped | None
     timeout_s: float | None
+    # Those of the user's model or problem that are set, and not varied.
+    parameters: Mapping[str, Any]
 
 
 # The study that this process last worked on, unpacked once and not for every chunk.
@@ -50,21 +64,17 @@ class Work:
         start, (job, limit) = time.perf_counter(), self._unpacked()
         settings = job.settings.updated(**job.design.settings(chunk.point))
         seed = settings.value("seed")
-        drawn = [_drawn(settings, index, seed) for index in chunk.drops]
-        if job.transform:
-            drawn = _transformed(drawn, job.transform, job.design.keywords(chunk.point, None))
-        scenarios = [each for each in drawn if isinstance(each, Scenario)]
-        pieces = []
+        drawn = dict(zip(chunk.drops, _drops(job, settings, chunk), strict=True))
+        drops = {index: x for index, x in drawn.items() if not isinstance(x, InputError)}
+        results, pieces = _Solver(job, limit, chunk.point, drops).solve(chunk.schemes), []
         for name in chunk.schemes:
-            series = Series(chunk.point, name)
-            solved = map(row_of, _results(job, limit, series, scenarios))
             rows = [
-                next(solved)
-                if isinstance(each, Scenario)
-                else failed_row(drop_seed(seed, index), f"cannot be drawn: {each}")
-                for index, each in zip(chunk.drops, drawn, strict=True)
+                _row(job.design, results[name][index], drops[index].seed)
+                if index in drops
+                else failed_row(drop_seed(seed, index), f"cannot be drawn: {drawn[index]}")
+                for index in chunk.drops
             ]
-            pieces.append(piece_of(series, chunk.drops.start, rows))
+            pieces.append(piece_of(Series(chunk.point, name), chunk.drops.start, rows))
         return Solved(chunk, pieces, time.perf_counter() - start)
 
     def close(self) -> None:
@@ -84,6 +94,16 @@ class Work:
             limit = None if self.timeout_s is None else TimeLimit(self.timeout_s)
             found = _current[self._token] = pickle.loads(self._job), limit
         return found
+
+
+def _drops(job: Job, settings: Settings, chunk: Chunk) -> Sequence[Drop | InputError]:
+    seed = settings.value("seed")
+    if job.design.sense:
+        return [Instance(drop_seed(seed, index)) for index in chunk.drops]
+    drawn = [_drawn(settings, index, seed) for index in chunk.drops]
+    if job.transform:
+        return _transformed(drawn, job.transform, job.design.keywords(chunk.point, None))
+    return drawn
 
 
 def _drawn(settings: Settings, index: int, seed: int) -> Scenario | InputError:
@@ -113,21 +133,63 @@ def _transformed(
         return [changed(each) if isinstance(each, Scenario) else each for each in drawn]
 
 
-def _results(
-    job: Job, limit: TimeLimit | None, series: Series, scenarios: list[Scenario]
-) -> list[Result]:
-    name, keywords = series.scheme, job.design.keywords(*series)
-    if limit:
-        return [limit.solve(x, job.own.get(name, name), job.objective, keywords) for x in scenarios]
-    if name in job.own:
-        return job.own[name].solve(scenarios, job.objective, keywords)
-    scheme = resolve(name)
-    return [_guarded(scenario, scheme, job.objective) for scenario in scenarios]
+class _Solver:
+    """Schemes on some drops of one point. Results are kept by scheme and by the drop's number."""
+
+    def __init__(
+        self, job: Job, limit: TimeLimit | None, point: Point, drops: Mapping[int, Drop]
+    ) -> None:
+        self._job, self._limit, self._point, self._drops = job, limit, point, drops
+        self._results: dict[str, dict[int, AnyResult]] = {}
+
+    def solve(self, schemes: Sequence[str]) -> dict[str, dict[int, AnyResult]]:
+        """`optimal` runs last. Where it has no proof, it needs every other scheme's point, so that
+        its row does not depend on which of them happened to be stored already."""
+        for name in sorted(schemes, key=lambda name: name == "optimal"):
+            self._run(name, self._drops)
+        design = self._job.design
+        if design.searches and "optimal" in schemes:
+            unproven = [
+                k for k, x in self._results["optimal"].items() if is_open(x.status, x.message)
+            ]
+            absent = {name: most for name, most in design.drops.items() if name not in schemes}
+            for name, most in absent.items():
+                self._run(name, (k for k in unproven if k < most))
+            self._run("optimal", (k for k in unproven if k < max(absent.values(), default=0)))
+        return self._results
+
+    def _run(self, name: str, indices: Iterable[int]) -> None:
+        job, numbers = self._job, list(indices)
+        keywords = job.design.keywords(self._point, name)
+        parameters = {**job.parameters, **job.design.parameters(self._point)}
+        tasks = [Task(self._drops[k], job.objective, keywords, parameters) for k in numbers]
+        if job.design.searches and name == "optimal":
+            pairs = zip(numbers, tasks, strict=True)
+            tasks = [task._replace(rivals=self._rivals(k)) for k, task in pairs]
+        if self._limit:
+            results = [self._limit.solve(job.own.get(name, name), task) for task in tasks]
+        elif name in job.own:
+            results = job.own[name].solve(tasks)
+        else:
+            scheme = resolve(name)
+            results = [_guarded(task, scheme) for task in tasks]
+        self._results.setdefault(name, {}).update(zip(numbers, results, strict=True))
+
+    def _rivals(self, index: int) -> list[Mapping[str, Any]]:
+        others = (x for name, x in sorted(self._results.items()) if name != "optimal")
+        return rivals_among(results[index] for results in others if index in results)
 
 
-def _guarded(scenario: Scenario, scheme: NamedScheme, objective: str) -> Result:
+def _guarded(task: Task, scheme: NamedScheme) -> AnyResult:
     """One drop that a scheme cannot take must not cost the study."""
     try:
-        return solve(scenario, scheme, objective)
+        return task.run(scheme, None)
     except (ArithmeticError, ValueError, RuntimeError) as error:
-        return Result(scenario, scheme.name, objective, "failed", message=describe_failure(error))
+        return task.failure(scheme.name, describe_failure(error))
+
+
+def _row(design: Design, result: AnyResult, seed: int) -> Row:
+    if new := [name for name in getattr(result, "reported", ()) if name not in design.reported]:
+        cure = "return the same names on every drop, with NaN where there is no value"
+        return failed_row(seed, f"report gives {new[0]}, which the first drop lacks; {cure}")
+    return row_of(result, seed)

@@ -45,16 +45,23 @@ def share(percents: Floats) -> Estimate:
     return Estimate(100 * value, 100 * (centre - half), 100 * (centre + half), count)
 
 
-def saving(values: Floats, baseline: Floats) -> Estimate:
-    """1 - mean(values) / mean(baseline) in percent, on the drops that both solve.
+def saving(values: Floats, baseline: Floats, *, sign: int = 1, tolerance: float = 0.0) -> Estimate:
+    """How much better the mean is than the baseline's, in percent of that, on the drops that both
+    solve. If the baseline's is 0, it is in percent of its own. With a `sign` of -1, more is better.
 
     The interval is the delta method's for a ratio of paired means.
     """
     ours, theirs = _paired(values, baseline)
     if not len(ours):
         return _NOTHING
-    ratio = float(ours.mean() / theirs.mean())
-    return _around(100 * (1 - ratio), 100 * (ours - ratio * theirs) / theirs.mean())
+    gains, base = sign * (theirs - ours), theirs
+    if abs(theirs.mean()) <= max(tolerance, CERTIFIED_GAP * abs(ours.mean())):
+        if abs(gains.mean()) <= tolerance:
+            return _around(0.0, np.zeros(len(ours)))
+        base = ours if abs(ours.mean()) > tolerance else gains
+    base = base * np.sign(base.mean())
+    ratio = float(gains.mean() / base.mean())
+    return _around(100 * ratio + 0.0, 100 * (gains - ratio * base) / base.mean())
 
 
 def averaged(values: Sequence[Sequence[Floats]], drops: int, rule: str) -> list[list[Estimate]]:
@@ -103,9 +110,9 @@ def reversed_pairs(values: Sequence[Floats], shown: Sequence[float]) -> list[tup
     return found
 
 
-def order(first: float, second: float) -> int:
+def order(first: float, second: float, tolerance: float = 0.0) -> int:
     """The sign of their difference; 0 if a certificate could not tell them apart."""
-    if math.isclose(first, second, rel_tol=CERTIFIED_GAP):
+    if math.isclose(first, second, rel_tol=CERTIFIED_GAP, abs_tol=tolerance):
         return 0
     return 1 if first > second else -1
 

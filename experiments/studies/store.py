@@ -22,12 +22,15 @@ from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.chunks import Chunk
 from fl_alloc.experiments.studies.manifest import Design, Manifest
 from fl_alloc.experiments.studies.rows import (
+    EXTRAS,
+    FACTS,
     FIRST_LAYOUT,
     LAYOUT,
     NUMBERS,
     Layout,
     Piece,
     Series,
+    is_open,
 )
 from fl_alloc.experiments.studies.solving import Work
 
@@ -92,12 +95,15 @@ class Store:
                 elif tuple(map(tuple, layout)) != LAYOUT:
                     self._repack(layout)
                 self._drop_timeouts(manifest.design, work.timeout_s)
+                if manifest.design.searches and manifest.rivals != earlier.rivals:
+                    self._drop_unproven()
                 self._drop_stale(manifest, earlier, overwrite, work)
                 manifest = manifest.continuing(earlier)
-            self._header = files.header("sweep", manifest.model_dump(mode="json"))
+            content = manifest.model_dump(mode="json")
+            self._header = files.header("sweep", content, manifest.format)
             self._design = manifest.design
             database.execute("DELETE FROM header")
-            text = files.header("sweep", manifest.model_dump(mode="json") | {"layout": LAYOUT})
+            text = files.header("sweep", content | {"layout": LAYOUT}, manifest.format)
             database.execute("INSERT INTO header VALUES (?)", (text,))
         return earlier
 
@@ -159,7 +165,7 @@ class Store:
     def _drop_timeouts(self, design: Design, timeout_s: float | None) -> None:
         """A row that timed out is tried again under any other limit."""
 
-        def outdated(message: str) -> bool:
+        def outdated(status: str, message: str) -> bool:
             current = timeout_s is not None and message.startswith(timed_out(timeout_s))
             return message.startswith(TIMED_OUT) and not current
 
@@ -169,6 +175,12 @@ class Store:
                 series = Series(tuple(json.loads(point)), scheme)
                 pieces = self._pieces([series])
                 self._replace(series, (part for x in pieces for part in x.without(outdated)))
+
+    def _drop_unproven(self) -> None:
+        """Another set of schemes may give `optimal` a better point, where it had no proof."""
+        for series in (series for series in self.done() if series.scheme == "optimal"):
+            pieces = self._pieces([series])
+            self._replace(series, (part for x in pieces for part in x.without(is_open)))
 
     def _drop_stale(self, now: Manifest, earlier: Manifest, overwrite: bool, work: Work) -> None:
         stale = now.changed_schemes(earlier)
@@ -242,7 +254,9 @@ def schema_of(design: Design) -> Any:
     import pyarrow as pa
 
     whole = {
-        axis.key for axis in design.axes if isinstance(axis.values[0], int) and not axis.keyword
+        axis.key
+        for axis in design.axes
+        if isinstance(axis.values[0], int) and (axis.own or not axis.keyword)
     }
     return pa.schema(
         [
@@ -250,7 +264,8 @@ def schema_of(design: Design) -> Any:
             ("scheme", pa.string()),
             ("drop", pa.int64()),
             ("status", pa.string()),
-            *((design.column(key), pa.float64()) for key in NUMBERS),
+            *((design.column(key), pa.float64()) for key in design.numbers),
+            *((key, pa.float64()) for key in design.extras),
             ("message", pa.string()),
             ("drop_seed", pa.uint64()),
         ]
@@ -262,6 +277,7 @@ def _as_table(piece: Piece, design: Design, schema: Any) -> Any:
 
     size = piece.stop - piece.start
     columns = {design.column(key): column for key, column in piece.columns().items()}
+    columns |= {key: [(x or {}).get(key) for x in columns[EXTRAS]] for key in design.extras}
     columns |= {k: np.full(size, x) for k, x in zip(design.keys, piece.series.point, strict=True)}
     columns |= {"scheme": [piece.series.scheme] * size, "drop": np.arange(piece.start, piece.stop)}
     arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in schema]
@@ -279,7 +295,7 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
             first = 0
             for (*point, scheme, shift), run in groupby(zip(*labels, shifts, strict=True)):
                 part = batch.slice(first, sum(1 for _ in run))
-                stored = {key: design.column(key) for keys in LAYOUT for key in keys}
+                stored = {key: design.column(key) for key in (*design.numbers, *FACTS)}
                 found = {
                     key: part[name] for key, name in stored.items() if name in part.schema.names
                 }
@@ -287,5 +303,11 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
                     key: x.to_numpy(zero_copy_only=False) if key in NUMBERS else x.to_pylist()
                     for key, x in found.items()
                 }
+                if design.extras:
+                    columns[EXTRAS] = list(map(_known, part.select(design.extras).to_pylist()))
                 yield Piece.pack(Series(tuple(point), scheme), first + shift, columns)
                 first += len(part)
+
+
+def _known(numbers: dict[str, float | None]) -> dict[str, float]:
+    return {key: x for key, x in numbers.items() if x is not None}

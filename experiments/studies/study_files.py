@@ -1,11 +1,13 @@
 """Study files: a study in TOML."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.studies.axes import is_parameter, parse_axis
+from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS
 from fl_alloc.experiments.studies.study import Study
 from fl_alloc.inputs import Settings, load_settings
 from fl_alloc.inputs.parameters import PARAMETERS
@@ -19,6 +21,8 @@ _KEYS: dict[str, tuple[type, str]] = {
     "objective": (str, 'objective = "energy"'),
     "schemes": (list, 'schemes = ["optimal", "mine.py:greedy"]'),
     "model": (str, 'model = "my_model.py:Mine"'),
+    "problem": (str, 'problem = "my_problem.py"'),
+    "plot": (list, 'plot = ["served"]'),
     "reference": (str, 'reference = "optimal"'),
     "drops": (int, "drops = 1000"),
     "seed": (int, "seed = 1"),
@@ -32,7 +36,7 @@ _KEYS: dict[str, tuple[type, str]] = {
     "labels": (dict, "[labels] on a line of its own"),
     "plots": (list, "[[plots]] on a line of its own"),
 }
-_ENTRIES = {"schemes": str, "plots": dict, "columns": str}
+_ENTRIES = {"schemes": str, "plots": dict, "plot": str, "columns": str}
 
 
 def load_study(path: str | PathLike[str], settings: Settings | None = None) -> Study:
@@ -73,11 +77,17 @@ def is_study_file(path: Path) -> bool:
 
 
 def _interpret(document: dict[str, Any], folder: Path, given: Settings) -> Study:
+    for section in ("set", "vary"):
+        if isinstance(document.get(section), dict):
+            document[section] = dict(_with_owners(document[section]))
     _check_keys(document)
     fixed = document.pop("set", {}) | ({"seed": document.pop("seed")} if "seed" in document else {})
+    if "problem" in document or "model" in document:
+        own = [key for key in fixed if _is_own(key, "problem" in document)]
+        document["parameters"] = {key: fixed.pop(key) for key in own}
     if tables := fixed.keys() & {"devices", "columns"}:
         raise InputError(f'{min(tables)} is under [set]; write scenario = "FILE" on top instead')
-    fixed = {key.replace("-", "_"): _as_typed(value) for key, value in fixed.items()}
+    fixed = {key.removeprefix(SCENARIOS).replace("-", "_"): _as_typed(value) for key, value in fixed.items()}
     if "scenario" not in document:
         settings = given.updated(**{k: x for k, x in fixed.items() if k not in given.given})
     elif "devices" in given.given:
@@ -89,12 +99,30 @@ def _interpret(document: dict[str, Any], folder: Path, given: Settings) -> Study
         document["schemes"] = [_scheme_beside(folder, name) for name in document["schemes"]]
     if "model" in document:
         document["model"] = _scheme_beside(folder, document["model"])
+    if "problem" in document:
+        document["problem"] = _beside(folder, document["problem"])
     vary = {key: _as_typed(values) for key, values in document.pop("vary", {}).items()}
     for key, values in vary.items():
         # Here, so that a fault is reported with the file's name. Any other key may be a scheme's.
-        if is_parameter(key):
+        if is_parameter(key) and "problem" not in document and "model" not in document:
             parse_axis(key, values)
     return Study(settings=settings, vary=vary, **document)
+
+
+def _with_owners(section: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads `model.gamma = 1` as a table, where one key is meant."""
+    for key, value in section.items():
+        if f"{key}." in (MODELS, SCENARIOS) and isinstance(value, dict):
+            yield from ((f"{key}.{name}", x) for name, x in value.items())
+        else:
+            yield key, value
+
+
+def _is_own(key: str, of_problem: bool) -> bool:
+    """Whether a key under [set] is a parameter of the user's problem or model."""
+    return key != "seed" and (
+        of_problem or not (is_parameter(key) or key in ("devices", "columns"))
+    )
 
 
 def _check_keys(document: dict[str, Any]) -> None:

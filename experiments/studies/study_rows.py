@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
+from fl_alloc.experiments.execution.tasks import lacks_proof
+from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import Manifest
-from fl_alloc.experiments.studies.rows import SOLVED, Point, Series
+from fl_alloc.experiments.studies.rows import SOLVED, TOLERANCE, Point, Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +33,23 @@ class StudyRows:
         name = quantity or self.manifest.quantity
         column = self.rows[self.manifest.design.column(name)]
         return np.asarray(column.to_numpy()[self._positions[series]], dtype=float)
+
+    def tolerance(self, point: Point) -> float:
+        """How near two means of a problem's objective can be told apart, even beside 0."""
+        design = self.manifest.design
+        if not design.sense:
+            return 0.0
+        name = "optimal" if "optimal" in design.drops else design.reference
+        return float(np.nan_to_num(statistics.mean(self.values(point, name, TOLERANCE)).value))
+
+    def unproven(self, point: Point, scheme: str) -> int:
+        """On how many drops it sought an optimum, and found a point without a proof."""
+        return int(self._lacks_proof[self._positions[Series(point, scheme)]].sum())
+
+    @cached_property
+    def _lacks_proof(self) -> Any:
+        messages = self.rows["message"].fillna("").tolist()
+        return np.array(list(map(lacks_proof, self.rows["status"].tolist(), messages)), bool)
 
     def _statuses(self, series: Series) -> Any:
         return self._status_column[self._positions[series]]

@@ -1,15 +1,15 @@
 """Assertions for a user's own test suite."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
 from fl_alloc.errors import InputError, percent
+from fl_alloc.experiments.problems.files import Source
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
 from fl_alloc.experiments.verification.choices import Names
 from fl_alloc.experiments.verification.paper.candidates import DROPS, check_candidate
 from fl_alloc.experiments.verification.paper.instances import variations
-from fl_alloc.experiments.verification.user.problem_files import Source
 from fl_alloc.experiments.verification.user.problems import INSTANCES, check_problem
 from fl_alloc.inputs.saving import save_scenario
 from fl_alloc.model.scenario import Scenario
@@ -58,13 +58,14 @@ def assert_problem(
     seed: int = 0,
     solvers: Names = None,
     within: float | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
     save_to: str | PathLike[str] | None = None,
 ) -> None:
     """Fail unless a closed form for your own problem agrees on every instance.
 
     Parameters
     ----------
-    problem, closed_form, drops, seed, solvers, within
+    problem, closed_form, drops, seed, solvers, within, parameters
         As for `check_problem`.
     save_to : path, optional
         A JSON file for the smallest counterexample. It is overwritten.
@@ -76,7 +77,13 @@ def assert_problem(
     """
     __tracebackhide__ = True
     report = check_problem(
-        problem, closed_form, drops=drops, seed=seed, solvers=solvers, within=within
+        problem,
+        closed_form,
+        drops=drops,
+        seed=seed,
+        solvers=solvers,
+        within=within,
+        parameters=parameters,
     )
     if report.passed:
         return

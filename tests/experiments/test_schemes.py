@@ -31,7 +31,7 @@ def test_a_users_scheme_cannot_borrow_a_certificate_or_a_name():
 
 @pytest.mark.parametrize(
     ("function", "words"),
-    [(lambda s: 1 / 0, "raised ZeroDivisionError"), (lambda s: None, "returned NoneType")],
+    [(lambda s: 1 / 0, "raised ZeroDivisionError"), (lambda s: None, "return the result itself")],
 )
 def test_a_users_mistake_is_a_failed_result(function, words):
     result = solve(S, function)

@@ -112,6 +112,12 @@ class Search:
                 break
         return with_time_of_all(self.best_of(runs), runs)
 
+    def from_point(self, point: Floats) -> Checked:
+        """One descent, from just beside a given point."""
+        if self.statement.opaque:
+            return self.optimum(hints=[point])
+        return self._descend(self.starts.near(point, self.scale_at(point), 1e-3))
+
     def best_of(self, runs: Sequence[Checked]) -> Checked:
         feasible = [run for run in runs if is_feasible(run)]
         if not feasible:

@@ -10,16 +10,23 @@ import numpy as np
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import Label, as_text, joined
-from fl_alloc.experiments.display.studies.points import UNSUPPORTED, Curve, Fixed, Panel, panel_of
+from fl_alloc.experiments.display.studies.points import (
+    UNSUPPORTED,
+    Curve,
+    Fixed,
+    Panel,
+    lower_case,
+    panel_of,
+)
 from fl_alloc.experiments.display.style import (
     line_style,
     new_figure,
     notebook_ready,
     paper_style,
     plain,
+    unlike,
 )
-from fl_alloc.experiments.studies.manifest import Axis, Design, Plot
-from fl_alloc.experiments.studies.rows import QUANTITIES
+from fl_alloc.experiments.studies.manifest import Axis, Design, Manifest, Plot
 from fl_alloc.experiments.studies.study_rows import StudyRows
 from fl_alloc.inputs.spelling import quoted, suggestion
 
@@ -29,13 +36,15 @@ if TYPE_CHECKING:
 MOST_SLICES = 12
 _MOST_CURVES = 6
 _LETTERS_ACROSS = 36
-# One scheme's curves keep its colour and marker, and differ in these.
+# One scheme's curves keep its marker and its line, and differ in colour and in these.
 _VARIANTS: tuple[dict[str, Any], ...] = (
     {"fillstyle": "none"},
     {"fillstyle": "full"},
     {"fillstyle": "left", "markersize": 6},
     {"fillstyle": "none", "markersize": 7},
 )
+# By scheme and variant.
+Styles = dict[tuple[str, int], dict[str, Any]]
 
 
 class Sheet(NamedTuple):
@@ -101,18 +110,23 @@ def draw(results: StudyRows, sheet: Sheet) -> Drawing:
     heading = design.describe(sheet.slices[0]) if len(sheet.slices) == 1 else ""
     height = 0.4 + 1.8 * len(panels)
     figure, grid = new_figure(len(panels), height=height, sharex=bool(design.axes), squeeze=False)
+    curves = [curve for panel in panels for curve in panel.curves]
+    styles = _styles(design, curves)
     for axes, plot, panel in zip(grid[:, 0], sheet.panels, panels, strict=True):
+        title = plain(_title(results.manifest, plot))
         if design.axes:
-            _lines(axes, design.axes[0], plot, panel)
+            _lines(axes, design.axes[0], plot, panel, styles)
+            axes.set_ylabel(title)
         else:
-            _dots(axes, design, plot, panel)
+            _dots(axes, design, panel, styles)
+            axes.set_xlabel(title)
         if not design.look.caption:
             add_note(axes, panel.note)
             height += 0.1 * len(axes.get_title("left").splitlines())
     figure.set_figheight(height)
     if design.axes:
         grid[-1, 0].set_xlabel(plain(design.heading(design.axes[0])))
-        _add_legend(figure, design, [curve for panel in panels for curve in panel.curves])
+        _add_legend(figure, design, curves, styles)
     if heading and not design.look.caption:
         figure.suptitle(_wrapped(heading, 60), fontsize=7)
     notes = list(dict.fromkeys(panel.note for panel in panels))
@@ -121,11 +135,12 @@ def draw(results: StudyRows, sheet: Sheet) -> Drawing:
     return Drawing(figure, joined(heading and f"{heading}.", *notes, by=" "), panels)
 
 
-def subject(design: Design, sheet: Sheet) -> str:
+def subject(manifest: Manifest, sheet: Sheet) -> str:
     """What a figure shows, as the first sentence of its caption."""
-    first, *others = dict.fromkeys(QUANTITIES[x].label for p in sheet.panels for x in p.quantities)
-    names = " and ".join([first, *map(str.lower, others)])
-    return joined(f"{names} ", design.against(1), ".")
+    design, known = manifest.design, manifest.quantities
+    first, *others = dict.fromkeys(known[x].label for p in sheet.panels for x in p.quantities)
+    names = joined(first, *(lower_case(label, design) for label in others), by=" and ")
+    return joined(names, " ", design.against(1), ".")
 
 
 def add_note(axes: Any, note: str) -> None:
@@ -146,19 +161,16 @@ def _cut(name: str, most: int) -> str:
     return name if len(name) <= most or isinstance(name, Label) else f"{name[: most - 1]}…"
 
 
-def _add_legend(figure: "Figure", design: Design, curves: list[Curve]) -> None:
-    """An entry for each scheme, and one for each kind of marker."""
+def _add_legend(figure: "Figure", design: Design, curves: list[Curve], styles: Styles) -> None:
+    """An entry for each curve."""
     from matplotlib.lines import Line2D
 
     if not (drawn := [x for x in curves if set(x.gaps) != {UNSUPPORTED}]):
         return
-    grey = {"marker": "s", "color": "0.3", "linestyle": "none"}
-    styles = [
-        *{design.shown(x.scheme): line_style(x.scheme) for x in drawn}.items(),
-        *{curve.label: grey | _VARIANTS[curve.variant] for curve in curves if curve.label}.items(),
-    ]
-    labels = [plain(_cut(label, 50)) for label, _ in styles]
-    handles = [Line2D([], [], **style) for _, style in styles]
+    entries = {(x.scheme, x.label): styles[x.scheme, x.variant] for x in drawn}
+    names = (joined(_cut(design.shown(scheme), 50), label, by=", ") for scheme, label in entries)
+    labels = list(map(plain, names))
+    handles = [Line2D([], [], **style) for style in entries.values()]
     place: dict[str, Any] = {"loc": "outside lower center", "columnspacing": 1.0}
     for columns in (3, 2, 1):
         legend = figure.legend(handles, labels, ncols=columns, **place)
@@ -181,30 +193,27 @@ def use_log_scale(axes: Any, values: Sequence[float]) -> None:
         axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel) -> None:
+def _lines(axes: Any, axis: Axis, plot: Plot, panel: Panel, styles: Styles) -> None:
     means = []
     for curve in panel.curves:
         mean, low, high, _ = np.array(curve.estimates).T
-        style = _style(curve)
+        style = styles[curve.scheme, curve.variant]
         axes.vlines(axis.shown, low, high, color=style["color"], linewidth=0.6)
         axes.plot(axis.shown, mean, **style)
-        _ring(axes, curve, axis.shown, mean)
+        _ring(axes, curve, axis.shown, mean, style["color"])
         means += list(mean[~np.isnan(mean)])
     _mark_values(axes, axis)
     if plot.quantities == ("feasible",):
         axes.set_ylim(-3, 103)
     elif means and max(means) >= 20 * min(means) > 0:
         use_log_scale(axes, means)
-    axes.set_ylabel(_title(plot))
     axes.grid()
 
 
-def _ring(axes: Any, curve: Curve, x: Any, y: Any) -> None:
+def _ring(axes: Any, curve: Curve, x: Any, y: Any, colour: str) -> None:
     if any(curve.marked):
         places = np.array([x, y])[:, curve.marked]
-        axes.scatter(
-            *places, s=75, facecolors="none", edgecolors=_style(curve)["color"], linewidths=0.5
-        )
+        axes.scatter(*places, s=75, facecolors="none", edgecolors=colour, linewidths=0.5)
 
 
 def _mark_values(axes: Any, axis: Axis) -> None:
@@ -223,25 +232,32 @@ def _mark_values(axes: Any, axis: Axis) -> None:
         axes.set_xticks([], minor=True)
 
 
-def _dots(axes: Any, design: Design, plot: Plot, panel: Panel) -> None:
+def _dots(axes: Any, design: Design, panel: Panel, styles: Styles) -> None:
     for row, curve in enumerate(panel.curves):
-        (mean, low, high, _), style = curve.estimates[0], _style(curve)
+        (mean, low, high, _), style = curve.estimates[0], styles[curve.scheme, curve.variant]
         axes.plot([low, high], [row, row], color=style["color"], linewidth=0.6)
         axes.plot(mean, row, **style)
-        _ring(axes, curve, [mean], [row])
+        _ring(axes, curve, [mean], [row], style["color"])
     names = [plain(joined(_cut(design.shown(x.scheme), 24), x.label, by=" ")) for x in panel.curves]
     axes.set_yticks(range(len(names)), names)
-    axes.set(xlabel=_title(plot), ylim=(len(panel.curves) - 0.5, -0.5))
+    axes.set_ylim(len(panel.curves) - 0.5, -0.5)
     axes.grid()
 
 
-def _style(curve: Curve) -> dict[str, Any]:
-    style = line_style(curve.scheme) | _VARIANTS[curve.variant]
-    return style | {"markerfacecolor": style["color"]}
+def _styles(design: Design, curves: list[Curve]) -> Styles:
+    """A scheme's first curve has its style in every figure of the study."""
+    styles = {(x.scheme, 0): line_style(x.scheme, design.drops) for x in curves}
+    for curve in curves:
+        if (key := (curve.scheme, curve.variant)) not in styles:
+            styles[key] = unlike(styles[curve.scheme, 0], list(styles.values()), keep_marker=True)
+    return {
+        (scheme, variant): style | _VARIANTS[variant] | {"markerfacecolor": style["color"]}
+        for (scheme, variant), style in styles.items()
+    }
 
 
-def _title(plot: Plot) -> str:
-    first = QUANTITIES[plot.quantities[0]]
+def _title(manifest: Manifest, plot: Plot) -> str:
+    first = manifest.quantities[plot.quantities[0]]
     if len(plot.quantities) > 1:
         first = first._replace(label={"J": "Energy", "s": "Time"}.get(first.unit, "Value"))
     return first.title

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fl_alloc.arrays import Floats
-from fl_alloc.experiments.display.labels import joined
+from fl_alloc.experiments.display.labels import Label, joined
 from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import Design, Plot
-from fl_alloc.experiments.studies.rows import QUANTITIES, Point, Series
+from fl_alloc.experiments.studies.rows import Point, Series
 from fl_alloc.experiments.studies.statistics import Estimate
 from fl_alloc.experiments.studies.study_rows import StudyRows
 from fl_alloc.inputs.spelling import counted
@@ -79,19 +79,35 @@ def panel_of(results: StudyRows, plot: Plot, slices: Sequence[Fixed]) -> Panel:
         if len(slices) > 1:
             parts.append(design.describe(fixed))
         if len(plot.quantities) > 1:
-            parts.append(QUANTITIES[quantity].label.lower())
+            parts.append(lower_case(results.manifest.quantities[quantity].label, design))
         for name, own in zip(plot.schemes, zip(*estimates, strict=True), strict=True):
             marked = [rule != "common" and 0 < x.drops < SOUND_SHARE * drops for x in own]
             gaps = [
                 "" if each.drops else _gap(results, Series(point, name), drops)
                 for point, each in zip(points, own, strict=True)
             ]
-            label = ", ".join(parts)
+            label = joined(*parts, by=", ")
             curves.append(Curve(name, label, variant, quantity, points, [*own], marked, gaps))
     curves.sort(key=lambda curve: plot.schemes.index(curve.scheme))
     warning = _warning(design, reversals)
-    note = joined(*_sentences(design, curves, drops, "shares" if shares else rule), warning, by=" ")
+    sentences = _sentences(design, curves, drops, "shares" if shares else rule)
+    note = joined(*sentences, "" if shares else _doubt(results, curves), warning, by=" ")
     return Panel(curves, note, warning)
+
+
+def lower_case(label: str, design: Design) -> str:
+    """Inside a sentence. A user's own words stay as they are."""
+    return label if isinstance(label, Label) or label in design.reported else label.lower()
+
+
+def _doubt(results: StudyRows, curves: list[Curve]) -> str:
+    design, named = results.manifest.design, []
+    for scheme in dict.fromkeys(curve.scheme for curve in curves):
+        points = {point for curve in curves if curve.scheme == scheme for point in curve.points}
+        if count := sum(results.unproven(point, scheme) for point in points):
+            total = counted(len(points) * design.drops[scheme], "drop")
+            named.append(joined(design.shown(scheme), f" on {count:,} of {total}"))
+    return joined("Not proven optimal: ", joined(*named, by="; "), ".") if named else ""
 
 
 def _gap(results: StudyRows, series: Series, drops: int) -> str:

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fl_alloc.atomic import write_bytes
 from fl_alloc.experiments.display import latex
 from fl_alloc.experiments.display.labels import as_text, joined
 from fl_alloc.experiments.display.studies import figures
@@ -17,14 +18,22 @@ from fl_alloc.experiments.display.studies.page import (
     save_picture,
     write_page,
 )
-from fl_alloc.experiments.display.studies.summary_tables import caption, failure_lines, summary_text
+from fl_alloc.experiments.display.studies.summary_tables import (
+    NOT_PROVEN,
+    caption,
+    failure_lines,
+    summary_text,
+)
 from fl_alloc.experiments.display.tables import render, render_columns
+from fl_alloc.experiments.own_parameters import MODELS
 from fl_alloc.experiments.studies import files
+from fl_alloc.experiments.studies.idle import idle_parameters
 from fl_alloc.experiments.studies.manifest import Design, Manifest, flattened
 from fl_alloc.experiments.studies.results import StudyResults, open_study
 from fl_alloc.inputs.parameters import CELL_KEYS, LEARNING_KEYS, PARAMETERS
 
 _LONG_TABLE = "summary-long.tex"
+_FURTHER = ".further-figures"
 
 
 def write_report(
@@ -34,6 +43,7 @@ def write_report(
     means: str | None = None,
     caption: bool | None = None,
     columns: Sequence[str] | None = None,
+    plot: Sequence[str] = (),
 ) -> StudyResults:
     """Remake a study's tables, figures and HTML report from its rows. Nothing is solved.
 
@@ -41,7 +51,7 @@ def write_report(
     ----------
     folder : str or Path
         The study's.
-    labels, means, caption, columns : optional
+    labels, means, caption, columns, plot : optional
         As in `Study`. They hold for this report alone.
 
     Returns
@@ -56,12 +66,22 @@ def write_report(
     >>> "Proposed" in (results.folder / "summary.tex").read_text(encoding="utf-8")
     True
     """
-    results = open_study(folder)._restyled(
-        labels=labels, means=means, caption=caption, columns=columns
-    )
+    stored = open_study(folder)
+    results = stored._restyled(plot, labels=labels, means=means, caption=caption, columns=columns)
+    usual, shown = (set(output_names(x.manifest.design)) for x in (stored, results))
     with files.claimed(results.folder):
+        if further := shown - usual:
+            names = sorted(further.union(further_outputs(results.folder)))
+            write_bytes(results.folder / _FURTHER, "\n".join(names).encode())
         write_outputs(results)
     return results
+
+
+def further_outputs(folder: Path) -> list[str]:
+    """The files that only a report made, and their list. New rows would leave them out of date."""
+    listed = folder / _FURTHER
+    names = listed.read_text(encoding="utf-8").split() if listed.exists() else []
+    return [name for name in (*names, _FURTHER) if Path(name).name == name]
 
 
 def output_names(design: Design) -> list[str]:
@@ -102,7 +122,8 @@ def write_figure(
     outputs.write(
         folder / points, render(pd.DataFrame(records, columns=None if records else empty), "csv")
     )
-    words = joined(figures.subject(design, sheet), notes if design.look.caption else "", by=" ")
+    subject = figures.subject(results.manifest, sheet)
+    words = joined(subject, notes if design.look.caption else "", by=" ")
     outputs.write(folder / include, latex.figure(f"{sheet.name}.pdf", words))
     return save_picture(outputs, figure, folder, sheet.name, f"{sheet.name}.pdf: {as_text(notes)}")
 
@@ -113,7 +134,7 @@ def write_outputs(results: StudyResults) -> None:
     outputs = files.Outputs()
     write_tables(outputs, results)
     pictures = [write_figure(outputs, results, sheet, folder) for sheet in figures.sheets(design)]
-    remarks = []
+    remarks = idle_parameters(results)
     if (slices := len(design.slices())) > figures.MOST_SLICES:
         remarks.append(
             f"The first {figures.MOST_SLICES} of the grid's {slices:,} slices are drawn."
@@ -124,6 +145,8 @@ def write_outputs(results: StudyResults) -> None:
     ]
     if failures := list(failure_lines(results)):
         sections.append(Section("Failures", failures))
+    if doubts := list(failure_lines(results, NOT_PROVEN)):
+        sections.append(Section("Not proven optimal", doubts))
     if refusals := list(failure_lines(results, "unsupported")):
         sections.append(Section("Unsupported", refusals))
     sections.append(Section("Settings", manifest.notes, table=_settings_table(manifest)))
@@ -137,18 +160,23 @@ def versions_section(versions: Sequence[dict[str, str]]) -> Section:
 
 
 def _settings_table(manifest: Manifest) -> str:
-    shown = {"objective": str(manifest.objective)}
-    unused = _unused(manifest.settings | dict.fromkeys(manifest.design.keys, 1))
+    design = manifest.design
+    shown = {"objective": design.sense or str(manifest.objective)}
+    unused = set() if design.sense else _unused(manifest.settings | dict.fromkeys(design.keys, 1))
     for key, value in flattened(manifest.settings).items():
         if isinstance(value, list):
             shown[key] = ", ".join(value)
         elif value is not None and key not in unused:
             measured = key in PARAMETERS and not PARAMETERS[key].whole
             shown[key] = PARAMETERS[key].text(value) if measured else str(value)
-    for axis in manifest.design.axes:
+    for name, text in (manifest.defaults | manifest.parameters).items():
+        shown[MODELS + name if name in PARAMETERS and not design.sense else name] = text
+    for axis in design.axes:
         shown[axis.name] = "varied: " + ", ".join(map(axis.text, axis.values))
     if manifest.model:
         shown["model"] = manifest.model
+    if manifest.problem:
+        shown["problem"] = manifest.problem
     if manifest.transform:
         shown["transform"] = "a function changed each drop that these settings gave"
     return render_columns([("setting", list(shown)), ("value", list(shown.values()))], "html")

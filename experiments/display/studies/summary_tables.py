@@ -4,18 +4,29 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from fl_alloc.errors import percent
 from fl_alloc.experiments.display import latex
-from fl_alloc.experiments.display.labels import joined
-from fl_alloc.experiments.display.tables import aligned_spec, as_columns, render, render_columns
+from fl_alloc.experiments.display.labels import Label, joined
+from fl_alloc.experiments.display.tables import (
+    aligned_spec,
+    as_columns,
+    escape_markdown,
+    render,
+    render_columns,
+)
 from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import COLUMNS
 from fl_alloc.experiments.studies.results import StudyResults
-from fl_alloc.experiments.studies.rows import QUANTITIES, Series
+from fl_alloc.experiments.studies.rows import Series
 from fl_alloc.inputs.spelling import counted
 
 _FEWER = "* Over fewer drops than another scheme's mean."
-_BEST = "Bold: the least, in paired comparisons too."
+_BEST = "Bold: the {}, in paired comparisons too."
+_UNPROVEN = "† Not proven optimal on some or all of the drops."
+# In the place of a status, for `failure_lines`.
+NOT_PROVEN = "not proven optimal"
 Cells = list[str | None]
 
 
@@ -41,12 +52,19 @@ def summary_text(results: StudyResults, format: str, long: bool = False) -> str:
     measures = _measures(results, chosen)
     if summary["failed"].any():
         measures["failed"] = "failed", list(map(str, summary["failed"]))
-    order = ("feasible", "failed", "mean", "saving", "paired")
+    order = ("feasible", "failed", "mean", "saving", "paired", *design.reported)
     columns += [measures[key] for key in order if key in measures]
     table = render_columns(columns, format)
-    notes = {"markdown": f"\n\n\\{_FEWER}", "latex": f"\n% {_FEWER}"}
-    has_stars = "mean" in measures and any(_fewer(results))
-    return table + notes.get(format, "") if has_stars else table
+    notes = _footnotes(cell for _, cells in measures.values() for cell in cells)
+    if format == "markdown":
+        return "\n\n".join([table, *map(escape_markdown, notes)])
+    return "\n% ".join([table, *notes]) if format == "latex" else table
+
+
+def _footnotes(cells: Iterable[str | None]) -> list[str]:
+    """Each begins with the mark that it explains."""
+    marks = set("".join(filter(None, cells)))
+    return [note for note in (_FEWER, _UNPROVEN) if note[0] in marks]
 
 
 def paper_table(results: StudyResults) -> latex.PaperTable:
@@ -63,7 +81,7 @@ def _wide(results: StudyResults, chosen: Sequence[str], turned: bool) -> latex.P
     design, best = results.manifest.design, _best(results)
     measures = {
         key: (
-            heading if key == "saving" else heading[0].upper() + heading[1:],
+            heading if _is_users(key, heading, results) else heading[0].upper() + heading[1:],
             dict(zip(design.series(), cells, strict=True)),
         )
         for key, (heading, cells) in _measures(results, chosen).items()
@@ -95,10 +113,14 @@ def _wide(results: StudyResults, chosen: Sequence[str], turned: bool) -> latex.P
     stub = (corner, stubs * (len(grid) // len(stubs)))
     first, *columns = as_columns([stub, *zip(heads, zip(*cells, strict=True), strict=True)])
     columns = [first, *(column._replace(numeric=True) for column in columns)]
-    notes = [_BEST] if bold else []
-    if "mean" in measures and any(_fewer(results)):
-        notes.append(_FEWER)
+    notes = [_BEST.format("least" if design.sign > 0 else "greatest")] if bold else []
+    notes += _footnotes(cell for row in cells for cell in row)
     return latex.PaperTable(columns, bold, blocks, span, notes)
+
+
+def _is_users(key: str, heading: str, results: StudyResults) -> bool:
+    """Whether a heading begins with the user's own words, whose case must stay."""
+    return key in ("saving", *results.manifest.design.reported) or isinstance(heading, Label)
 
 
 def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[str, Cells]]:
@@ -116,21 +138,33 @@ def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[s
     def named(cells: Cells) -> Cells:
         return ["unsupported" if out else cell for cell, out in zip(cells, refused, strict=True)]
 
-    means = zip(
-        estimates(quantity, aligned_spec(summary[quantity], 3)), _fewer(results), strict=True
-    )
+    def marked(cells: Cells, mark: str, where: Iterable[bool]) -> Cells:
+        return [f"{x}{mark}" if x and here else x for x, here in zip(cells, where, strict=True)]
+
+    def means(name: str) -> Cells:
+        cells = estimates(name, aligned_spec(summary[name], 3))
+        return marked(marked(cells, "*", _fewer(results, name)), "†", summary["unproven"] > 0)
+
+    known = results.manifest.quantities
+    title = known[quantity].title
     shares = (None if math.isnan(x) else percent(x, 1)[:-1] for x in summary["feasible_share"])
     found: dict[str, tuple[str, Cells]] = {
         "mean": (
-            QUANTITIES[quantity].title.lower().replace("(j)", "(J)"),
-            [f"{cell}*" if cell and fewer else cell for cell, fewer in means],
+            title if isinstance(title, Label) else title[0].lower() + title[1:],
+            means(quantity),
         ),
+        **{name: (known[name].title, means(name)) for name in design.reported},
         "feasible": ("feasible (%)", list(shares)),
     }
     if len(design.drops) > 1:
         pairs = zip(summary["paired_drops"], summary["scheme"], strict=True)
-        saves = joined(design.shown(design.reference), " saves (%)")
-        found["saving"] = saves, estimates("saving_percent", "z.1f")
+        saves = joined(design.shown(design.reference), " saves" if design.sign > 0 else " gains")
+        savings = estimates("saving_percent", "z.1f")
+        if "mean" not in chosen:  # which would carry the mark
+            sides = ((x, (design.reference, scheme)) for x, scheme in design.series())
+            doubts = [any(results.unproven(x, name) for name in both) for x, both in sides]
+            savings = marked(savings, "†", doubts)
+        found["saving"] = joined(saves, " (%)"), savings
         found["paired"] = (
             "paired drops",
             [None if x == design.reference else str(n) for n, x in pairs],
@@ -140,21 +174,24 @@ def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[s
     return measures | {first: (measures[first][0], named(measures[first][1]))}
 
 
-def _fewer(results: StudyResults) -> list[bool]:
+def _fewer(results: StudyResults, quantity: str | None = None) -> list[bool]:
     """For each series, whether it has a mean over fewer drops than another at its point."""
-    solved = results.summary()["solved"].to_numpy().reshape(-1, len(results.manifest.design.drops))
+    design = results.manifest.design
+    counts = [np.sum(~np.isnan(results.values(*series, quantity))) for series in design.series()]
+    solved = np.reshape(counts, (-1, len(design.drops)))
     return list(map(bool, ((solved > 0) & (solved < solved.max(axis=1, keepdims=True))).flat))
 
 
 def _best(results: StudyResults) -> set[Series]:
-    """At each point the least means, among those that rank as the paired comparisons do."""
+    """At each point the best means, among those that rank as the paired comparisons do."""
     design, best = results.manifest.design, set()
     for point in design.points() if len(design.drops) > 1 else ():
         values = [results.values(point, scheme) for scheme in design.drops]
         fair = statistics.ranked(values, [statistics.mean(row) for row in values])
-        means = {name: x.value for name, x in zip(design.drops, fair, strict=True) if x.drops}
-        least = min(means.values(), default=0)
-        best |= {Series(point, x) for x, mean in means.items() if not statistics.order(mean, least)}
+        pairs = zip(design.drops, fair, strict=True)
+        costs = {name: design.sign * x.value for name, x in pairs if x.drops}
+        least, tie = min(costs.values(), default=0), results.tolerance(point)
+        best |= {Series(point, x) for x, c in costs.items() if not statistics.order(c, least, tie)}
     return best
 
 
@@ -174,7 +211,10 @@ def caption(results: StudyResults) -> str:
     if any(_fewer(results)):
         text += " A star marks a mean over fewer drops than another scheme's."
     if len(design.drops) > 1:
-        text += " Compare schemes by the saving, which is over the drops that both solve."
+        measure = "saving" if design.sign > 0 else "gain"
+        text += f" Compare schemes by the {measure}, which is over the drops that both solve."
+    if results.summary()["unproven"].any():
+        text += " A dagger marks a mean over rows that are not all proven optimal."
     return text
 
 
@@ -182,7 +222,8 @@ def failure_lines(results: StudyResults, status: str = "failed") -> Iterable[str
     """For each scheme with such rows: how many, the first reason, and how to see it again."""
     design, every = results.manifest.design, results.rows
     verb = status if status == "failed" else f"is {status}"
-    for scheme, rows in every[every["status"] == status].groupby("scheme", sort=False):
+    chosen = results._lacks_proof if status == NOT_PROVEN else every["status"] == status
+    for scheme, rows in every[chosen].groupby("scheme", sort=False):
         first = rows.iloc[0]
         place = "".join(f"{axis.name} = {axis.text(first[axis.key])}, " for axis in design.axes)
         yield (

@@ -9,7 +9,8 @@ from itertools import chain, islice
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.modeling.evaluation import BINDING, Evaluation, checked, evaluate, sides
+from fl_alloc.baselines.modeling.breaches import breach, digits, undefined_part
+from fl_alloc.baselines.modeling.evaluation import BINDING, TOLERANCE, Evaluation, checked, evaluate
 from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
@@ -18,9 +19,7 @@ from fl_alloc.baselines.modeling.solvers.search import STARTS, Checked, Search, 
 from fl_alloc.errors import percent
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered
 
-# For the closed form's constraints and objective.
-TOLERANCE = 1e-6
-# For its KKT residual, and its distance from a solver's point.
+# For the closed form's KKT residual, and its distance from a solver's point.
 FIRST_ORDER = 1e-4
 # A solver's point is evidence only if it is this feasible, and gains far more than it breaks.
 FEASIBLE, _LEVERAGE, _ROUNDING = 1e-9, 1e3, 1e-13
@@ -138,26 +137,12 @@ class Examination:
     def fault(self, found: list[Evaluation]) -> Finding:
         """What is wrong with a point that is not feasible, beside the solvers' points."""
         s, closed = self.statement, self.closed
-        # NaN is infinite among the residuals, and shows no more than that there is no value.
-        has_value = ~np.isnan(closed.excess)
-        broken = np.where(has_value, closed.residuals, 0.0)
-        if broken.max(initial=0) <= TOLERANCE:
-            if np.isnan(closed.merit) or np.isnan(closed.value) or not has_value.all():
-                where = "the objective" if has_value.all() else s.row_name(int(has_value.argmin()))
-                return "no answer", f"{where} has neither a value nor a limit at the closed form"
+        if not (text := breach(s, closed)):
+            if part := undefined_part(s, closed):
+                return "no answer", f"{part} has neither a value nor a limit at the closed form"
             if closed.merit < 0:
                 return "no answer", f"the objective is {closed.value}, so it has no optimum"
             return "disagree", f"makes the objective {closed.value}"
-
-        # Outside an atom's domain the other rows mean nothing, and the domain is the cause.
-        domains = np.where(s.is_domain, broken, 0.0)
-        row = int((domains if domains.max() > TOLERANCE else broken).argmax())
-        left, right = sides(s, closed, row)
-        relation = "is not" if s.equal[row] else "is above"
-        text = f"breaks {s.row_name(row)}: {left:.{_digits(left, right, 9)}g} {relation} "
-        text += f"{right:.{_digits(left, right, 9)}g}"
-        if np.isfinite(left - right) and left * right > 0:
-            text += f", by {percent(abs(left - right) / max(abs(left), abs(right)))}"
         if feasible := [x for x in found if x.worst <= TOLERANCE]:
             best = min(feasible, key=lambda x: x.merit)
             text += f"; beside the solver's point, {self.furthest(best)}"
@@ -236,14 +221,14 @@ class Examination:
         ours, theirs = self.closed.point[k], found.point[k]
         comparable = TOLERANCE < abs(theirs) / max(self.scale[k], abs(ours)) < 1e3
         off = percent(abs(ours / theirs - 1)) if comparable else f"{abs(ours - theirs):.3g}"
-        digits = _digits(ours, theirs, 7)
+        shown = digits(ours, theirs, 7)
         name = self.statement.entry_name(k)
-        return f"{name} is {ours:.{digits}g} against {theirs:.{digits}g}, off by {off}"
+        return f"{name} is {ours:.{shown}g} against {theirs:.{shown}g}, off by {off}"
 
     def defeat(self, found: Evaluation) -> str:
         ours, theirs = self.closed.value, found.value
-        digits = _digits(ours, theirs, 7)
-        text = f"has the value {ours:.{digits}g}, and a feasible point has {theirs:.{digits}g}"
+        shown = digits(ours, theirs, 7)
+        text = f"has the value {ours:.{shown}g}, and a feasible point has {theirs:.{shown}g}"
         if ours == theirs:
             text = f"has the value {ours:.7g}, and a feasible point is better by less than rounding"
         text += f"; {self.furthest(found)}"
@@ -268,12 +253,18 @@ class Examination:
     def _run_conic(self, solver: str) -> Checked:
         """A solver that stalls just short of its tolerance seldom does so at another scaling."""
         runs, closed = [], self.closed
-        for factor in (1.0, 3.0, 1 / 3):
+        for factor in (1.0, 3.0, 1 / 3, 10.0):
             run = self.search.run_conic(solver, closed.point, factor * self.scale)
             runs.append(run)
-            if not run.point or closed.worst > TOLERANCE or self._weigh(run)[0] != "no answer":
+            if not run.point or closed.worst > TOLERANCE or self._is_decided(run):
                 break
-        return with_time_of_all(runs[-1] if runs[-1].point else runs[0], runs)
+        best = max((run for run in runs if run.point), key=self._rank, default=runs[0])
+        return with_time_of_all(best, runs)
+
+    def _is_decided(self, run: Checked) -> bool:
+        verdict = self._weigh(run)[0]
+        is_proven = self.row("", run, (verdict, "")).proven
+        return verdict == "disagree" or is_proven
 
     def _descents(self) -> Iterator[Checked]:
         """Ipopt from beside the closed form, and then by turns from afresh and from afar."""
@@ -301,14 +292,9 @@ class Examination:
         """Whether a further start could add nothing to the verdict."""
         if self.closed.worst > TOLERANCE:  # a feasible point is wanted only for the message
             return run.residual <= TOLERANCE
-        verdict = self._weigh(run)[0]
-        if verdict == "disagree":
+        if self._weigh(run)[0] == "disagree":
             return run.converged
-        return (
-            self.search.proof.proven
-            and verdict == "agree"
-            and self.row("", run, (verdict, "")).proven
-        )
+        return self.search.proof.proven and self._is_decided(run)
 
     def _rank(self, run: Checked) -> tuple[int, float]:
         found = run.require()
@@ -318,11 +304,3 @@ class Examination:
         if self._weigh(run)[0] == "agree":
             return (3 if self.search.is_certified(run) else 2), nearness
         return (1 if run.residual <= TOLERANCE else 0), nearness
-
-
-def _digits(first: float, second: float, fewest: int) -> int:
-    """Enough significant digits to show three of the difference."""
-    difference, size = abs(first - second), max(abs(first), abs(second))
-    if not 0 < difference < math.inf:
-        return fewest
-    return int(np.clip(3 + math.log10(size / difference), fewest, 17))

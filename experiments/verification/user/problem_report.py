@@ -14,8 +14,8 @@ import numpy as np
 from fl_alloc.atomic import write_bytes
 from fl_alloc.baselines.modeling.solvers.search import STARTS
 from fl_alloc.errors import InputError, percent
+from fl_alloc.experiments.verification.user.counterexamples import Counterexample
 from fl_alloc.experiments.verification.user.evidence import ProblemRow
-from fl_alloc.experiments.verification.user.problem_files import Counterexample
 from fl_alloc.experiments.verification.verdicts import Verification
 from fl_alloc.inputs.spelling import counted, first_few
 

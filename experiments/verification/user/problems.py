@@ -1,9 +1,10 @@
 """A user's closed form for a problem of their own, tested on seeded instances."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -14,17 +15,12 @@ from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.progress import progress_bar
+from fl_alloc.experiments.problems.claims import claim_of
+from fl_alloc.experiments.problems.files import Data, Problem, Source, load_problem
 from fl_alloc.experiments.verification.choices import Names, chosen
-from fl_alloc.experiments.verification.user.claims import Trial
-from fl_alloc.experiments.verification.user.problem_files import (
-    Counterexample,
-    Data,
-    ProblemFile,
-    Source,
-    load_problem,
-    read_instance,
-)
+from fl_alloc.experiments.verification.user.counterexamples import Counterexample, read_instance
 from fl_alloc.experiments.verification.user.problem_report import ProblemReport, Tested, report_of
+from fl_alloc.experiments.verification.user.trials import Trial
 from fl_alloc.inputs.spelling import quoted
 
 # The instances that a closed form is tested on, unless the user says otherwise.
@@ -40,6 +36,7 @@ def check_problem(
     solvers: Names = None,
     instance: str | PathLike[str] | None = None,
     within: float | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> ProblemReport:
     """Test a closed form for a CVXPY problem of your own, against generic solvers.
@@ -60,6 +57,8 @@ def check_problem(
     within : float or str, optional
         For an algorithm that claims only to be near: the share, such as 0.01 or "1%", by which its
         value may be worse than the optimum.
+    parameters : dict, optional
+        Values for the keywords of `draw`.
     progress : bool
         Draw a bar on standard error.
 
@@ -83,41 +82,53 @@ def check_problem(
     """
     if drops < 1 or seed < 0:
         raise InputError("drops must be 1 or more, and seed 0 or more")
-    file, share = load_problem(problem, closed_form), _share(within)
+    file, share = load_problem(problem), _share(within)
+    if isinstance(closed_form, str):
+        name, function = closed_form, file.function(closed_form)
+    else:
+        name, function = getattr(closed_form, "__name__", "closed_form"), closed_form
     given = None if solvers is None else chosen(solvers, [IPOPT], "solver", _solver_name)
+    values = file.problem.parameters.changed(parameters)
+    test = partial(_test, file.problem, name, function, given, share)
     if instance is not None:
-        tested = _test(file, *read_instance(instance, file), given, share)
-        return report_of(file.name, [tested], share, is_replay=True)
+        if parameters:
+            raise InputError("a saved instance has its own parameters; leave them out")
+        seed, drop, data, values = read_instance(instance)
+        data = file.problem.data(seed, drop, values) if data is None else data
+        return report_of(name, [test(seed, drop, values, data)], share, is_replay=True)
 
     instances = []
     with progress_bar(drops, "verifying") if progress else nullcontext() as advance:
         for drop in range(drops):
-            instances.append(_test(file, seed, drop, file.data(seed, drop), given, share))
+            instances.append(test(seed, drop, values, file.problem.data(seed, drop, values)))
             if advance:
                 advance(1)
-    return report_of(file.name, instances, share)
+    return report_of(name, instances, share)
 
 
 def _test(
-    file: ProblemFile,
-    seed: int,
-    drop: int,
-    data: Data,
+    stated: Problem,
+    name: str,
+    function: Callable[..., Any],
     solvers: list[str] | None,
     within: float | None,
+    seed: int,
+    drop: int,
+    parameters: Mapping[str, Any],
+    data: Data,
 ) -> Tested:
-    problem = file.stated(data)
+    problem = stated.stated(data)
     s = Statement(problem)
-    trial = Trial(file.name, problem, s, np.random.default_rng([seed, drop, 1]), solvers, within)
-    rows, examination, better, is_infeasible = trial.test(file.claim(data, s))
+    trial = Trial(name, problem, s, np.random.default_rng([seed, drop, 1]), solvers, within)
+    rows, examination, better, is_infeasible = trial.test(claim_of(function, name, data, s))
     closed = examination.closed if examination else None
-    points = (s.values_at(found.point) if found else None for found in (closed, better))
+    ours, theirs = (s.values_at(found.point) if found else None for found in (closed, better))
     worst = None
     if closed and closed.residuals.size:
         worst = float(closed.residuals.max()), s.row_name(int(closed.residuals.argmax()))
     return Tested(
         rows=[replace(row, drop=drop, seed=seed) for row in rows],
-        example=Counterexample(seed, drop, data, *points),
+        example=Counterexample(seed, drop, data, ours, theirs, parameters),
         entries=len(s.lower),
         is_convex=trial.search.proof.proven,
         reason=trial.search.proof.reason,

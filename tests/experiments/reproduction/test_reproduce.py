@@ -16,7 +16,7 @@ from fl_alloc.experiments.reproduction.allocation_claims import allocation_claim
 from fl_alloc.experiments.reproduction.report import STUDIES
 from fl_alloc.experiments.reproduction.training_claims import training_claims
 from fl_alloc.experiments.reproduction.training_rows import read_training
-from fl_alloc.experiments.studies.study import plan_study
+from fl_alloc.experiments.studies.planning import plan_study
 from fl_alloc.training import Federation, Method, load_dataset, train
 
 TRAINING = """

@@ -8,26 +8,26 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.formulations.solvers import SOLVERS, available
-from fl_alloc.baselines.modeling.evaluation import Evaluation
+from fl_alloc.baselines.modeling.breaches import breaks_by_itself
+from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, value_within
 from fl_alloc.baselines.modeling.holding import complete
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.search import Checked, Search, is_feasible
 from fl_alloc.baselines.modeling.statement import Statement, quietly
 from fl_alloc.errors import percent
-from fl_alloc.experiments.verification.user.evidence import (
-    FEASIBLE,
-    TOLERANCE,
-    Examination,
-    Finding,
-    ProblemRow,
-    problem_row,
-)
-from fl_alloc.experiments.verification.user.problem_files import (
+from fl_alloc.experiments.problems.claims import (
     Claim,
     Fault,
     NoSolution,
     Value,
     Variables,
+)
+from fl_alloc.experiments.verification.user.evidence import (
+    FEASIBLE,
+    Examination,
+    Finding,
+    ProblemRow,
+    problem_row,
 )
 from fl_alloc.experiments.verification.verdicts import not_run, unanswered
 
@@ -93,7 +93,8 @@ class Trial:
             examination = Examination(self.search, completion.point, given)
             outcome = self._of_point(examination)
             is_refuted = any(row.verdict == "disagree" for row in outcome.rows)
-            if completion.proven or not is_refuted or self._breaks_by_itself(examination):
+            is_proven = completion.rest.is_proven or breaks_by_itself(s, examination.closed, given)
+            if is_proven or not is_refuted:
                 return outcome
             # The solver's own values for the others may suit the given ones better.
             better = outcome.better or self.search.optimum().point
@@ -106,14 +107,6 @@ class Trial:
             for row in outcome.rows
         ]
         return Outcome(rows, examination)
-
-    def _breaks_by_itself(self, examination: Examination) -> bool:
-        """Whether it breaks a row in which no other variable has a part."""
-        s, closed = self.statement, examination.closed
-        others = s.rows.total(s.tape.widths(~examination.given)[s.rows.nodes])
-        return bool(
-            ((others == 0) & (closed.residuals > TOLERANCE) & ~np.isnan(closed.excess)).any()
-        )
 
     def _of_nearness(self, examination: Examination) -> Outcome:
         closed, rows, better = examination.closed, [], None
@@ -189,8 +182,7 @@ class Trial:
     def _allowance(self, found: Evaluation, further: float = 0.0) -> float:
         """The usual tolerance on the core, as the user's own objective sees it; and `within`."""
         share = TOLERANCE + 10 * found.blur + 100 * found.worst + further
-        merits = (found.merit + sign * share * found.unit for sign in (1, -1))
-        moved = np.fmax.reduce([abs(self.statement.core.value_at(x) - found.value) for x in merits])
+        moved = value_within(self.statement, found, share)
         return float(moved + ((self.within or 0) + 1e-15) * abs(found.value))
 
 

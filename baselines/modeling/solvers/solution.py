@@ -1,0 +1,103 @@
+"""The best point that a search can find, and the status that its evidence earns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fl_alloc.arrays import Floats
+from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
+from fl_alloc.baselines.modeling.breaches import breach
+from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate
+from fl_alloc.baselines.modeling.solvers.search import (
+    STARTS,
+    Checked,
+    Search,
+    is_feasible,
+    with_time_of_all,
+)
+from fl_alloc.baselines.modeling.statement import quietly
+from fl_alloc.model.result import Status
+
+NOT_FOUND = "no feasible point was found, though none is ruled out"
+# An entry that ends this many times beyond its usual size has nothing to hold it.
+_ADRIFT = 1e15
+
+
+class Solution(NamedTuple):
+    """`found` is the best point or, if none is feasible, the nearest. `bound` is one on the
+    user's objective, if the status is `optimal`. `solver_time_s` is that of all runs."""
+
+    status: Status
+    message: str = ""
+    found: Evaluation | None = None
+    bound: float | None = None
+    solver: str = ""
+    solver_time_s: float = 0.0
+
+    @property
+    def is_proven(self) -> bool:
+        return self.status in ("optimal", "infeasible")
+
+
+@quietly
+def solution_of(
+    search: Search, hints: Sequence[Floats] = (), rivals: Sequence[Floats] = ()
+) -> Solution:
+    """The search begins at the `hints`, and its answer is no worse than a feasible `rival`."""
+    s, run, remark = search.statement, search.optimum(hints=hints), ""
+    if is_feasible(run) and not search.is_certified(run) and search.is_conic and not s.opaque:
+        conic = search.optimum(DEFAULT_SOLVER, [run.require().point])  # Ipopt stalls at a kink
+        if search.is_certified(conic):
+            remark = f"solved by {conic.solver}, as {run.solver} gave no proof"
+            run = with_time_of_all(conic, [run, conic])
+
+    scored = (evaluate(s, point, search.scale_at(point)) for point in rivals)
+    feasible = sorted((x for x in scored if x.worst <= TOLERANCE), key=lambda x: x.merit)
+    if feasible and not _holds_against(search, run, feasible[0]):
+        runs = [run, *(search.from_point(x.point) for x in feasible)]
+        run = with_time_of_all(min(runs, key=lambda x: _rank(search, x, feasible[0])), runs)
+        is_beaten = not is_feasible(run) or feasible[0].merit < run.require().merit
+        if is_beaten and not _holds_against(search, run, feasible[0]):
+            message = f"the best of all schemes' points, not proven optimal: {_doubt(search, run)}"
+            return Solution("feasible", message, feasible[0], None, run.solver, run.solve_s)
+
+    status, message = _status(search, run)
+    bound = s.core.value_at(run.require().merit - max(run.gap, 0)) if status == "optimal" else None
+    return Solution(status, message or remark, run.point, bound, run.solver, run.solve_s)
+
+
+def _holds_against(search: Search, run: Checked, rival: Evaluation) -> bool:
+    """A proof stands unless a feasible point contradicts it."""
+    return search.is_certified(run) and run.require().gain_of(rival) <= TOLERANCE
+
+
+def _rank(search: Search, run: Checked, rival: Evaluation) -> tuple[bool, float]:
+    merit = run.require().merit if is_feasible(run) else np.inf
+    return not _holds_against(search, run, rival), merit
+
+
+def _status(search: Search, run: Checked) -> tuple[Status, str]:
+    s = search.statement
+    if search.is_certified(run):
+        return "optimal", ""
+    if not is_feasible(run):
+        nearest, is_empty = search.feasibility
+        fault = breach(s, nearest.point) if nearest.point else ""
+        nearest_text = f"; the nearest {fault}" if fault else ""
+        if is_empty:
+            return "infeasible", f"no point meets the constraints{nearest_text}"
+        return "failed", NOT_FOUND + nearest_text
+    size = np.abs(run.require().point) / search.starts.sizes
+    reach = np.where(s.lower > 0, np.maximum(size, 1 / size), size)
+    if reach.max() > _ADRIFT and not run.gap <= TOLERANCE * run.require().unit:
+        name = s.entry_name(int(reach.argmax()))
+        return "failed", f"the problem appears to be unbounded: nothing holds {name}; limit it"
+    best = "" if search.proof.proven else f"the best of {STARTS} starts, "
+    return "feasible", f"{best}not proven optimal: {_doubt(search, run)}"
+
+
+def _doubt(search: Search, run: Checked) -> str:
+    if search.proof.proven:
+        return f"{run.solver} ended with {run.status}, and the gap is open"
+    return search.proof.reason

@@ -1,0 +1,58 @@
+"""One call of a scheme, on a scenario or on an instance of a user's problem."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from fl_alloc.experiments.own_parameters import with_parameters
+from fl_alloc.experiments.problems.results import Instance, ProblemResult
+from fl_alloc.experiments.schemes import NamedScheme, run
+from fl_alloc.model.result import Result
+from fl_alloc.model.scenario import Scenario
+
+AnyResult = Result | ProblemResult
+# The user's `Model` or `Problem`, or None for the built-in model.
+Subject = Any
+_DOUBTS = ("not proven", "not certified")
+
+
+class Task(NamedTuple):
+    """`keywords` are the scheme's, and `parameters` the subject's. `rivals` are other schemes'
+    points, which `optimal` must match."""
+
+    drop: Scenario | Instance
+    objective: str
+    keywords: Mapping[str, Any] = {}
+    parameters: Mapping[str, Any] = {}
+    rivals: Sequence[Mapping[str, Any]] = ()
+
+    def run(self, scheme: NamedScheme, subject: Subject) -> AnyResult:
+        if self.keywords:
+            scheme = scheme._replace(function=partial(scheme.function, **self.keywords))
+        if isinstance(self.drop, Instance):
+            from fl_alloc.experiments.problems.solving import solve_instance
+
+            return solve_instance(subject, scheme, self.drop.seed, self.parameters, self.rivals)
+        model = with_parameters(subject, self.parameters)
+        return run(self.drop, scheme, self.objective, model, self.rivals)
+
+    def failure(self, scheme: str, message: str) -> AnyResult:
+        if isinstance(self.drop, Instance):
+            return ProblemResult(scheme, "failed", message)
+        return Result(self.drop, scheme, self.objective, "failed", message=message)
+
+
+def rivals_among(results: Iterable[AnyResult]) -> list[Mapping[str, Any]]:
+    """The feasible points of `optimal`'s own problem. One under TDMA belongs to another."""
+    points = []
+    for result in results:
+        if isinstance(result, ProblemResult):
+            points.append(result.variables)
+        elif result.solved and result.allocation and result.allocation.access == "fdma":
+            points.append(getattr(result, "_point", {}))
+    return [point for point in points if point]
+
+
+def lacks_proof(status: str, message: str | None) -> bool:
+    """Whether a scheme sought an optimum, and has a point that it could not prove to be one."""
+    return status == "feasible" and any(doubt in (message or "") for doubt in _DOUBTS)

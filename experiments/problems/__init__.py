@@ -1,0 +1,1 @@
+"""A problem file: reading it, and running schemes on its instances."""
