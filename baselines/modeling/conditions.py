@@ -17,6 +17,8 @@ class Condition(NamedTuple):
     label: str
     left: Any
     right: Any
+    # Left less right. Most constraints hold it already, and CVXPY is slow to build it again.
+    difference: Any
     equality: bool = False
     stated: bool = True
     # A matrix inequality, which the two sides only measure.
@@ -50,7 +52,7 @@ def conditions_of(problem: Any, variables: list[Any], labels: Sequence[str]) -> 
         yield condition._replace(stated=not label.startswith("the declared"))
     for x in variables:
         if x.attributes["symmetric"] or x.attributes["PSD"] or x.attributes["NSD"]:
-            yield Condition(f"the symmetry of {x.name()}", x, x.T, True, stated=False)
+            yield Condition(f"the symmetry of {x.name()}", x, x.T, x - x.T, True, stated=False)
         for constraint in x.domain:
             condition = _condition(f"the declared range of {x.name()}", constraint)
             yield condition._replace(stated=False)
@@ -66,17 +68,21 @@ def numbered(k: int, constraint: Any) -> str:
 
 
 def _condition(label: str, constraint: Any) -> Condition:
-    kind, zero = type(constraint).__name__, cp.Constant(0.0)
-    first, *others = constraint.args
-    if kind in ("Inequality", "Equality", "NonPos", "Zero"):
-        return Condition(label, first, others[0] if others else zero, kind in ("Equality", "Zero"))
+    kind, (first, *others) = type(constraint).__name__, constraint.args
+    if kind in ("Inequality", "Equality"):
+        return Condition(label, first, others[0], constraint.expr, kind == "Equality")
+    zero = cp.Constant(0.0)
+    if kind in ("NonPos", "Zero"):
+        return Condition(label, first, zero, first, kind == "Zero")
     if kind == "NonNeg":
-        return Condition(label, zero, first)
+        return Condition(label, zero, first, -first)
     if kind == "SOC":
-        axis = constraint.axis if others[0].ndim > 1 else None
-        return Condition(label, cp.norm(others[0], 2, axis=axis), first)
+        norm = cp.norm(others[0], 2, axis=constraint.axis if others[0].ndim > 1 else None)
+        return Condition(label, norm, first, norm - first)
     if kind == "ExpCone":  # y e^(x/y) <= z, with its limit at y = 0
-        return Condition(label, first, -cp.rel_entr(*others))
+        most = -cp.rel_entr(*others)
+        return Condition(label, first, most, first - most)
     if kind == "PSD":
-        return Condition(label, cp.lambda_max(-(first + first.T) / 2), zero, cone=first)
+        negative = cp.lambda_max(-(first + first.T) / 2)
+        return Condition(label, negative, zero, negative, cone=first)
     raise InputError(f"{label} is of the kind {kind}, which is not handled; state it with atoms")

@@ -37,16 +37,21 @@ def convexity(s: Statement, *, constraints_only: bool = False, try_dcp: bool = T
     """A model of training is never convex in its variables, so it need not `try_dcp`."""
     attempts = []
     for name, rules in _rule_sets(s, try_dcp):
-        obstacles = [] if constraints_only or _covers_objective(s, rules) else ["the objective"]
-        uncovered = s.open_rows & ~_covers_rows(s, rules)
-        if not constraints_only:
-            uncovered &= ~_bounds_the_core(s)
-        obstacles += [s.labels[k] for k in np.unique(s.owner[uncovered])]
-        if not obstacles:
+        obstacles = _obstacles(s, rules, constraints_only)
+        if (first := next(obstacles, None)) is None:
             return Convexity(rules, name)
-        attempts.append(obstacles)
-    nearest = min(attempts, key=len)
-    return Convexity(None, f"the DCP and log-log rules do not cover {nearest[0]}")
+        attempts.append((first, obstacles))
+    nearest, _ = min(attempts, key=lambda attempt: len(list(attempt[1])))
+    return Convexity(None, f"the DCP and log-log rules do not cover {nearest}")
+
+
+def _obstacles(s: Statement, rules: Rules, constraints_only: bool) -> Iterator[str]:
+    if not constraints_only and not _covers_objective(s, rules):
+        yield "the objective"
+    uncovered = s.open_rows & ~_covers_rows(s, rules)
+    if uncovered.any() and not constraints_only:
+        uncovered &= ~_bounds_the_core(s)
+    yield from (s.labels[k] for k in np.unique(s.owner[uncovered]))
 
 
 def _rule_sets(s: Statement, try_dcp: bool) -> Iterator[tuple[str, Rules]]:

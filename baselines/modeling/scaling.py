@@ -1,5 +1,7 @@
 """The scale of each entry of a point: the size against which a change in it is measured."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fl_alloc.arrays import Floats
@@ -24,13 +26,20 @@ def sensitivities(tape: Tape, values: Floats, scale: Floats) -> Floats:
     return tape.changes(values, STEP * scale) / STEP
 
 
-@quietly
 def scale_at(s: Statement, point: Floats, logarithmic: bool = False) -> Floats:
     """Usually an entry's own size. But a zero gets the least size at which it matters, and an entry
     far from the origin gets the size of the differences that it is in.
 
     If the problem is `logarithmic`, no positive entry is too small to have a size.
     """
+    return _scale_at(s, np.asarray(point, float).tobytes(), logarithmic).copy()
+
+
+# A run's certificate and its evaluation ask in turn, and each answer costs a tenth of Ipopt's time.
+@lru_cache(maxsize=1)
+@quietly
+def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
+    point = np.frombuffer(entries)
     size, largest = _sizes(s, point)
     may_be_zero = (s.lower <= (0 if logarithmic else TINY)) | (size == 0)
     is_small = may_be_zero & (size <= _ZERO * largest)
@@ -59,6 +68,10 @@ def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:
 
 def _sizes(s: Statement, point: Floats) -> tuple[Floats, Floats]:
     """For each entry: its modulus, and the largest one in its variable."""
+    if not any(x.is_complex() for x in s.declared):
+        counts = [x.size for x in s.variables]
+        largest = np.maximum.reduceat(np.abs(point), np.cumsum([0, *counts[:-1]]))
+        return np.abs(point), np.repeat(largest, counts)
     # Both parts of a complex entry get the modulus.
     moduli = {name: np.abs(x) * (1 + 1j) for name, x in s.values_at(point).items()}
     return s.point_of(moduli), s.point_of({name: x.max(initial=0) for name, x in moduli.items()})
@@ -77,7 +90,7 @@ def _length_from_differences(s: Statement, point: Floats) -> Floats:
     """
     values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
     arguments = Linear.stacked([x for step in s.tape.steps for x in step.arguments])
-    is_in_step = np.isin(np.arange(s.tape.size), arguments.nodes)
+    is_in_step = np.bincount(arguments.nodes, minlength=s.tape.size) > 0
 
     # One row alone proves no offset: a formula may just leave it a little slack.
     rows = s.rows.where(~s.equal[s.rows.rows])

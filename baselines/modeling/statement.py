@@ -63,7 +63,7 @@ class Statement:
         self.opaque = sorted({x.name for x in operations if isinstance(x, ConicAtom)})
 
     def _record_rows(self) -> None:
-        self.differences = [x.left - x.right for x in self.conditions]
+        self.differences = [x.difference for x in self.conditions]
         parts = [self.translate(x) for x in self.differences]
         self.labels = [x.label for x in self.conditions]
         for atom, argument in self.translate.domains:
@@ -72,8 +72,8 @@ class Statement:
         self.rows = Linear.stacked(parts)
         self.owner = np.repeat(np.arange(len(parts)), [x.size for x in parts])
         self.is_domain: Mask = self.owner >= len(self.conditions)
-        equalities = [k for k, x in enumerate(self.conditions) if x.equality]
-        self.equal: Mask = np.isin(self.owner, equalities)
+        equalities = [x.equality for x in self.conditions] + [False] * len(self.translate.domains)
+        self.equal: Mask = np.array(equalities, bool)[self.owner]
 
     def _find_bounds(self) -> None:
         terms = self.rows.varying

@@ -31,7 +31,7 @@ class ProblemResult:
     variables: dict[str, Any] = field(default_factory=dict)
     reported: dict[str, float] = field(default_factory=dict)
     solver: str | None = None
-    # The whole call; the solvers' own part of it; and the user's building of the problem.
+    # The whole call; the solvers' own part of it; and CVXPY's building of the problem.
     solve_time_s: float | None = None
     solver_time_s: float = 0.0
     build_time_s: float = 0.0

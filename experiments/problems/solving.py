@@ -81,7 +81,8 @@ class Posed:
         result = ProblemResult(
             name, solution.status, solution.message, solver=solution.solver or None
         )
-        result.solver_time_s, result.build_time_s = solution.solver_time_s, self._build_s
+        result.solver_time_s = solution.solver_time_s
+        result.build_time_s = self._build_s + solution.compile_time_s
         if not result.solved or found is None:
             return result
         result.value, result.worst_residual = found.value, found.worst

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.studies.axes import is_parameter, parse_axis
 from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS
+from fl_alloc.experiments.studies.axes import is_parameter, parse_axis
 from fl_alloc.experiments.studies.study import Study
 from fl_alloc.inputs import Settings, load_settings
 from fl_alloc.inputs.parameters import PARAMETERS
@@ -87,7 +87,10 @@ def _interpret(document: dict[str, Any], folder: Path, given: Settings) -> Study
         document["parameters"] = {key: fixed.pop(key) for key in own}
     if tables := fixed.keys() & {"devices", "columns"}:
         raise InputError(f'{min(tables)} is under [set]; write scenario = "FILE" on top instead')
-    fixed = {key.removeprefix(SCENARIOS).replace("-", "_"): _as_typed(value) for key, value in fixed.items()}
+    fixed = {
+        key.removeprefix(SCENARIOS).replace("-", "_"): _as_typed(value)
+        for key, value in fixed.items()
+    }
     if "scenario" not in document:
         settings = given.updated(**{k: x for k, x in fixed.items() if k not in given.given})
     elif "devices" in given.given:

@@ -30,7 +30,10 @@ class DcpRules:
             )
             if isinstance(step.operation, Product | Quotient | Power):
                 for node in step.nodes[_is_unknown(self.curvature[step.nodes])].tolist():
-                    self.curvature[node] = self._patterns.of_node(node)
+                    self.curvature[node] = found = self._patterns.of_node(node)
+                    # A step's entries are alike. Trying them all would outlast the solver.
+                    if _is_unknown(found):
+                        break
 
     def of_sums(self, x: Linear) -> Curvature:
         """A sum of convex terms is convex. Quadratic terms may also be so only together."""

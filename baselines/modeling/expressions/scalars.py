@@ -35,14 +35,17 @@ class Scalars:
         self, tape: Tape, ranges: Interval, curvature: Curvature, inequalities: Linear
     ) -> None:
         self.tape, self._ranges, self._curvature = tape, ranges, curvature
-        self._inequalities = inequalities
+        self._inequalities, self._signs = inequalities, ranges.sign.tolist()
         self.rows_used: set[int] = set()
+        self._arguments: dict[int, list[Sum]] = {}
 
     def definition(self, node: int) -> tuple[Operation | None, list[Sum]]:
         """The operation and its arguments; None for an entry, or an operation on many scalars."""
         if node < self.tape.entries.stop or not (step := self.tape.step_of(node)).is_entrywise:
             return None, []
-        return step.operation, [x.entry(node - step.nodes[0]) for x in step.arguments]
+        if node not in self._arguments:
+            self._arguments[node] = [x.entry(node - step.nodes[0]) for x in step.arguments]
+        return step.operation, self._arguments[node]
 
     def curvature(self, x: Sum) -> Curvature:
         found = AFFINE
@@ -58,6 +61,9 @@ class Scalars:
         return self.range_of_sums(Linear(1, np.zeros(len(x), int), nodes, weights))
 
     def sign(self, x: Sum) -> float:
+        if len(x) == 1:  # the usual case, in a tenth of the time
+            ((node, weight),) = x.items()
+            return math.copysign(1.0, weight) * self._signs[node]
         return float(self.range(x).sign[0])
 
     def range_of_sums(self, x: Linear) -> Interval:

@@ -42,9 +42,8 @@ class Tangent:
         self, program: Program, scaling: Scaling, u: Floats, prices: Floats, rules: Rules | None
     ) -> None:
         self._program, self._scaling, self._u, self._rules = program, scaling, u, rules
-        outputs = program.functions.outputs
-        self._values = np.ones(program.statement.tape.size)
-        self._values[outputs] = self._call(np.zeros(len(outputs)))[0]
+        self._unknowns = program.unknowns_at(scaling, u)
+        self._values = program.values_at(self._unknowns)
 
         # The multipliers of the rows as they are stated, in the objective's units.
         plus, minus = program.plus.at(self._values), program.minus.at(self._values)
@@ -99,9 +98,9 @@ class Tangent:
         program, scaling, s = self._program, self._scaling, self._program.statement
         terms = Linear.stacked(sums)
         weights = np.bincount(terms.nodes, terms.weights, s.tape.size)
-        x = program.unknowns_at(scaling, self._u)
+        x = self._unknowns
         per_u = np.where(program.logarithmic, x, scaling.scale)
-        slope = self._call(weights[program.functions.outputs])[1] / per_u
+        slope = program.functions.slope(self._u, scaling.parameters, weights) / per_u
         limit = np.where(slope > 0, program.lower, program.upper)
 
         if isinstance(self._rules, DcpRules):
@@ -119,7 +118,3 @@ class Tangent:
         elif self._rules is None:
             room = np.where(program.logarithmic, x * log_room, room)
         return float(np.abs(slope[slope != 0]) @ room[slope != 0])
-
-    def _call(self, weights: Floats) -> list[Floats]:
-        found = self._program.functions.tangent(self._u, self._scaling.parameters, weights)
-        return [x.full().ravel() for x in found]

@@ -78,10 +78,10 @@ def solve_smooth(
         is_linear = ~program.logarithmic[: len(end)]
         grown = np.maximum(np.abs(end), np.where(is_linear, scale, 0.0))
         scale = np.where(has_offset(point, scale), np.maximum(scale, np.abs(end - point)), grown)
-        before, scaling = scaling, program.scaling(end, scale)
-        did_fit = 1e-2 < scaling.unit / before.unit < 1e2
+        did_fit = 1e-2 < program.unit_at(end, scale) / scaling.unit < 1e2
         if did_fit and run.converged:
             break
+        scaling = program.scaling(end, scale)
         again = _run(program, scaling, quality, rules)
         kept = run if run.converged and not again.converged else again
         run = replace(kept, build_s=run.build_s, solve_s=run.solve_s + again.solve_s)

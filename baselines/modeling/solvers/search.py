@@ -28,6 +28,8 @@ from fl_alloc.model.result import CERTIFIED_GAP
 STARTS, _RETRIES = 12, 4
 # A conic solver is held to less than Ipopt, which keeps strictly inside its bounds.
 _CONIC_FEASIBILITY = 1e-7
+# A conic solver that stalls just short of its tolerance seldom does so at another scaling.
+RESCALINGS = (1.0, 3.0, 1 / 3, 10.0)
 # A solver's run, with its point evaluated.
 Checked = Answer[Evaluation]
 
@@ -50,13 +52,16 @@ class Search:
     def __init__(self, statement: Statement, rng: np.random.Generator) -> None:
         self.statement, self.starts = statement, StartingPoints(statement, rng)
         self.proof: Convexity = convexity(statement)
-        self.is_conic = is_conic(statement, self.proof)
         if statement.opaque and not self.is_conic:
             raise InputError(
                 f"{', '.join(statement.opaque)} is handled only in a problem that follows the DCP "
                 "rules, and this one does not; restate it without that atom or matrix inequality"
             )
         self._programs: dict[bytes, Program] = {}
+
+    @cached_property
+    def is_conic(self) -> bool:
+        return is_conic(self.statement, self.proof)
 
     def refusal(self, solver: str) -> str:
         """Why a solver cannot take the problem, if it cannot."""
@@ -157,10 +162,10 @@ class Search:
         return with_time_of_all(self.best_of(runs), runs)
 
     def _conic_runs(self, solver: str, hints: Sequence[Floats]) -> Iterator[Checked]:
-        """Each run is scaled at the end of the one before."""
+        """Each run is scaled at the end of the one before, and the later ones a little askew."""
         near = hints[0] if hints else next(self.starts.usual())
-        for attempt in range(3):
-            scale = self.scale_at(near)
+        for attempt, factor in enumerate((1.0, *RESCALINGS)):
+            scale = factor * self.scale_at(near)
             run = self.run_conic(solver, near, scale)
             # A gap means little at a scale that was only guessed.
             is_guess = attempt == 0 and not hints

@@ -13,6 +13,7 @@ import numpy as np
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.operations import Piecewise
+from fl_alloc.baselines.modeling.expressions.tape import Tape
 from fl_alloc.baselines.modeling.scaling import has_offset, sensitivities
 from fl_alloc.baselines.modeling.solvers.symbolic import (
     DIFFERENCE,
@@ -43,6 +44,22 @@ class Scaling(NamedTuple):
     unit: float
     row_sizes: Floats
     parameters: Floats
+
+
+class _Sizes:
+    """How large sums of nodes are, around a point."""
+
+    def __init__(self, tape: Tape, point: Floats, scale: Floats) -> None:
+        self.values = tape.values(point)
+        self.finite = np.where(np.isfinite(self.values), self.values, 0)
+        self.of_nodes = tape.sizes(self.values, scale)
+        self._moves = sensitivities(tape, self.values, scale)
+
+    def of(self, x: Linear) -> Floats:
+        """That of its terms or, if those cancel, what the variables can change in it."""
+        size, moved = x.magnitude(self.of_nodes), x.magnitude(self._moves)
+        cancels = (moved > 0) & (moved < _CANCELS * size)
+        return usable(np.where(cancels, np.maximum(moved, 1e-12 * x.magnitude(self.finite)), size))
 
 
 class Program:
@@ -89,19 +106,23 @@ class Program:
     def _choose_forms(self, start: Floats | None) -> None:
         """In logarithmic coordinates, the ratio of the sides or its logarithm is better scaled."""
         tape = self.statement.tape
-        can_divide = self._is_positive(self.minus) & self._is_narrow(self.minus)
-        minus_is_positive = self._is_positive(self.minus)
+        minus_is_positive, minus_is_narrow = (
+            self._is_positive(self.minus),
+            self._is_narrow(self.minus),
+        )
+        can_divide = minus_is_positive & minus_is_narrow
         if start is not None:
             # Above a positive plus, minus is positive wherever it matters, and the logarithm keeps
             # it so.
             minus_is_positive |= self.minus.at(tape.values(start)) > 0
         both_positive = self._is_positive(self.plus) & minus_is_positive
-        both_narrow = self._is_narrow(self.plus) & self._is_narrow(self.minus)
+        both_narrow = self._is_narrow(self.plus) & minus_is_narrow
         self.forms[can_divide] = RATIO
         self.forms[both_positive & both_narrow] = LOGARITHM
         # A maximum that can be 0, such as max(x, 0), often is.
-        can_vanish = np.isin(self.rows.nodes, self.nodes[~self.logarithmic])
-        self.forms[self.rows.count(can_vanish) > 0] = DIFFERENCE
+        can_vanish = np.zeros(tape.size, bool)
+        can_vanish[self.nodes] = ~self.logarithmic
+        self.forms[self.rows.count(can_vanish[self.rows.nodes]) > 0] = DIFFERENCE
 
     def _is_positive(self, side: Linear) -> Mask:
         low, high = side.between(self.statement.ranges)
@@ -112,7 +133,9 @@ class Program:
         s = self.statement
         owner = s.owner[s.open_rows]
         owner = np.append(owner, np.full(self.rows.size - len(owner), -1))
-        return ~np.isin(owner, owner[side.total(self._widths[side.nodes]) > _NARROW])
+        is_wide = np.zeros(len(s.labels) + 1, bool)
+        is_wide[owner[side.total(self._widths[side.nodes]) > _NARROW]] = True
+        return ~is_wide[owner]
 
     @cached_property
     def _widths(self) -> Floats:
@@ -143,20 +166,15 @@ class Program:
         return functions_of(structure)
 
     @quietly
+    def unit_at(self, point: Floats, scale: Floats) -> float:
+        """The `unit` of the scaling there."""
+        return _Sizes(self.statement.tape, point, scale).of(self.objective).item() / len(point)
+
+    @quietly
     def scaling(self, point: Floats, scale: Floats) -> Scaling:
-        tape, log = self.statement.tape, self.logarithmic
-        values = tape.values(point)
-        sizes, moves = tape.sizes(values, scale), sensitivities(tape, values, scale)
-        finite = np.where(np.isfinite(values), values, 0)
-
-        def size_of(x: Linear) -> Floats:
-            """That of its terms or, if those cancel, what the variables can change in it."""
-            size, moved = x.magnitude(sizes), x.magnitude(moves)
-            cancels = (moved > 0) & (moved < _CANCELS * size)
-            return usable(np.where(cancels, np.maximum(moved, 1e-12 * x.magnitude(finite)), size))
-
-        at = finite[self.nodes]
-        linear = np.append(scale, size_of(Linear.of(self.epigraphs)))
+        sizes, log = _Sizes(self.statement.tape, point, scale), self.logarithmic
+        at = sizes.finite[self.nodes]
+        linear = np.append(scale, sizes.of(Linear.of(self.epigraphs)))
         scale = usable(np.where(log, at, linear))
         origin = np.where(~log & has_offset(at, scale), at, 0.0)
         start = np.where(log, 0, (at - origin) / scale)
@@ -165,17 +183,27 @@ class Program:
         upper = np.where(log, np.log(self.upper / scale), (self.upper - origin) / scale)
 
         # Each term of a long sum is then near 1, as each constraint's multiplier should be.
-        unit = size_of(self.objective).item() / len(point)
-        row_sizes = size_of(self.rows)
-        relative = np.minimum(usable(row_sizes / self.rows.magnitude(sizes)), 1.0)
+        unit = sizes.of(self.objective).item() / len(point)
+        row_sizes = sizes.of(self.rows)
+        relative = np.minimum(usable(row_sizes / self.rows.magnitude(sizes.of_nodes)), 1.0)
         row_sizes = np.where(self.forms == DIFFERENCE, row_sizes, relative)
         weights = (x.weights for x in self._sums)
-        signs = np.where(self.poles.at(values) < 0, -1.0, 1.0)
+        signs = np.where(self.poles.at(sizes.values) < 0, -1.0, 1.0)
         parameters = np.concatenate([*weights, origin, scale, [unit], row_sizes, signs])
         return Scaling(start, lower, upper, origin, scale, unit, row_sizes, parameters)
 
     def unknowns_at(self, scaling: Scaling, u: Floats) -> Floats:
         return scaling.origin + scaling.scale * np.where(self.logarithmic, np.exp(u), u)
+
+    def values_at(self, unknowns: Floats) -> Floats:
+        """The tape's nodes, with each epigraph variable in the place of its maximum."""
+        tape = self.statement.tape
+        values = np.ones(tape.size)
+        values[self.nodes] = unknowns
+        for operation, arguments, nodes in tape.steps:
+            values[nodes] = operation.value(np, *(x.at(values) for x in arguments))
+            values[self.nodes] = unknowns
+        return values
 
     def point_at(self, scaling: Scaling, u: Floats) -> Floats:
         s = self.statement

@@ -9,6 +9,7 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.breaches import breach
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate
+from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.search import (
     STARTS,
     Checked,
@@ -26,7 +27,8 @@ _ADRIFT = 1e15
 
 class Solution(NamedTuple):
     """`found` is the best point or, if none is feasible, the nearest. `bound` is one on the
-    user's objective, if the status is `optimal`. `solver_time_s` is that of all runs."""
+    user's objective, if the status is `optimal`. `solver_time_s` is that of all runs,
+    and `compile_time_s` what CVXPY took to put the problem into a conic solver's form."""
 
     status: Status
     message: str = ""
@@ -34,6 +36,7 @@ class Solution(NamedTuple):
     bound: float | None = None
     solver: str = ""
     solver_time_s: float = 0.0
+    compile_time_s: float = 0.0
 
     @property
     def is_proven(self) -> bool:
@@ -60,11 +63,15 @@ def solution_of(
         is_beaten = not is_feasible(run) or feasible[0].merit < run.require().merit
         if is_beaten and not _holds_against(search, run, feasible[0]):
             message = f"the best of all schemes' points, not proven optimal: {_doubt(search, run)}"
-            return Solution("feasible", message, feasible[0], None, run.solver, run.solve_s)
+            return Solution("feasible", message, feasible[0], None, *_effort(run))
 
     status, message = _status(search, run)
     bound = s.core.value_at(run.require().merit - max(run.gap, 0)) if status == "optimal" else None
-    return Solution(status, message or remark, run.point, bound, run.solver, run.solve_s)
+    return Solution(status, message or remark, run.point, bound, *_effort(run))
+
+
+def _effort(run: Checked) -> tuple[str, float, float]:
+    return run.solver, run.solve_s, 0.0 if run.solver == IPOPT else run.build_s
 
 
 def _holds_against(search: Search, run: Checked, rival: Evaluation) -> bool:

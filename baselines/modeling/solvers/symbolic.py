@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fl_alloc.arrays import Integers
+from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 
@@ -65,8 +65,8 @@ class Functions:
         unknowns = origin + scale * _chosen(structure.logarithmic.astype(int), [u, ca.exp(u)])
         nodes, (objective, plus, minus, poles) = _run_tape(structure, unknowns, weights)
         # The nodes that the objective and the rows are sums of.
-        self.outputs = np.unique(np.concatenate([x.nodes for x in structure.sums[-4:-1]]))
-        self._outputs = nodes[self.outputs.tolist(), 0]
+        self._output_nodes = np.unique(np.concatenate([x.nodes for x in structure.sums[-4:-1]]))
+        self._outputs = nodes[self._output_nodes.tolist(), 0]
         # Beyond a pole this is NaN, so Ipopt shortens a step that would jump over one.
         guard = ca.densify(1e-200 * ca.sum1(ca.log(signs * poles)))
         forms = [plus - minus, plus / minus - 1, ca.log(plus / minus)]
@@ -88,12 +88,16 @@ class Functions:
             self._solvers[name] = ca.nlpsol(name, "ipopt", problem, options)
         return self._solvers[name]
 
+    def slope(self, u: Floats, parameters: Floats, weights: Floats) -> Floats:
+        """The gradient in `u` of a weighted sum of the nodes that the objective and rows are of."""
+        found = self._slope(u, parameters, weights[self._output_nodes])
+        return np.array(found.nonzeros())
+
     @cached_property
-    def tangent(self) -> Any:
-        """The `outputs`, and the gradient of their sum with given weights."""
-        weights = ca.SX.sym("weights", len(self.outputs))
-        slope = ca.gradient(ca.dot(weights, self._outputs), self._unknown)
-        return ca.Function("tangent", [self._unknown, self.p, weights], [self._outputs, slope])
+    def _slope(self) -> Any:
+        weights = ca.SX.sym("weights", len(self._output_nodes))
+        slope = ca.densify(ca.gradient(ca.dot(weights, self._outputs), self._unknown))
+        return ca.Function("slope", [self._unknown, self.p, weights], [slope])
 
     @cached_property
     def derivatives(self) -> Any:

@@ -15,7 +15,13 @@ from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.kkt import kkt_residual
-from fl_alloc.baselines.modeling.solvers.search import STARTS, Checked, Search, with_time_of_all
+from fl_alloc.baselines.modeling.solvers.search import (
+    RESCALINGS,
+    STARTS,
+    Checked,
+    Search,
+    with_time_of_all,
+)
 from fl_alloc.errors import percent
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered
 
@@ -251,9 +257,8 @@ class Examination:
         return with_time_of_all(max(runs, key=self._rank), runs)
 
     def _run_conic(self, solver: str) -> Checked:
-        """A solver that stalls just short of its tolerance seldom does so at another scaling."""
         runs, closed = [], self.closed
-        for factor in (1.0, 3.0, 1 / 3, 10.0):
+        for factor in RESCALINGS:
             run = self.search.run_conic(solver, closed.point, factor * self.scale)
             runs.append(run)
             if not run.point or closed.worst > TOLERANCE or self._is_decided(run):
