@@ -58,6 +58,15 @@ def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
     return np.where(is_zero, np.where(matters < np.inf, matters, usual), size)
 
 
+@quietly
+def widened(s: Statement, point: Floats, scale: Floats) -> Floats:
+    """Scales at which a small entry could grow to match the others, or the terms beside it."""
+    values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
+    arguments = [x for step in s.tape.steps for x in step.arguments]
+    matters = _matters_from(s.tape, [s.rows, *arguments], values)
+    return np.max([scale, _sizes(s, point)[1], np.where(matters < np.inf, matters, 0)], axis=0)
+
+
 def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:
     """The tiny entries that could be 0, if they were not divided by."""
     size, largest = _sizes(s, point)

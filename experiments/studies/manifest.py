@@ -174,7 +174,7 @@ class Design(Record):
         """The first axes in words, as in "against bandwidth"."""
         labels = self.look.labels
         names = [
-            self.shown(x.name)
+            without_unit(self.shown(x.name))[0]
             if x.keyword or x.name in labels
             else x.label[0].lower() + x.label[1:]
             for x in self.axes[:count]

@@ -12,9 +12,9 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.convexity import Convexity, convexity
-from fl_alloc.baselines.modeling.evaluation import Evaluation, checked
+from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, checked, evaluate
 from fl_alloc.baselines.modeling.expressions.linear import Mask
-from fl_alloc.baselines.modeling.scaling import scale_at
+from fl_alloc.baselines.modeling.scaling import scale_at, widened
 from fl_alloc.baselines.modeling.solvers.conic import is_conic, solve_conic
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
 from fl_alloc.baselines.modeling.solvers.smooth import Program
@@ -26,10 +26,14 @@ from fl_alloc.model.result import CERTIFIED_GAP
 
 # A problem without a proof gets this many starts; one with a proof, more only while they fail.
 STARTS, _RETRIES = 12, 4
+# The most runs of Ipopt that follow on from one start.
+_DESCENTS = 12
 # A conic solver is held to less than Ipopt, which keeps strictly inside its bounds.
 _CONIC_FEASIBILITY = 1e-7
 # A conic solver that stalls just short of its tolerance seldom does so at another scaling.
 RESCALINGS = (1.0, 3.0, 1 / 3, 10.0)
+# A scale this many times below the widest may freeze its entry.
+_FROZEN = 1e3
 # A solver's run, with its point evaluated.
 Checked = Answer[Evaluation]
 
@@ -94,6 +98,20 @@ class Search:
         return solve_smooth(self.program(logarithmic), start, scale, quality, self.proof.rules)
 
     def run_conic(self, solver: str, near: Floats, scale: Floats) -> Checked:
+        """An entry with a tiny scale is all but frozen, and the solver's bound then misses what it
+        could gain. So that bound counts only if a run at wider scales finds nothing better."""
+        run, wide = self._run_conic(solver, near, scale), widened(self.statement, near, scale)
+        if not (run.point and run.converged and (wide > _FROZEN * scale).any()):
+            return run
+        other = self._run_conic(solver, near, wide)
+        if other.point and other.residual <= TOLERANCE:
+            found = evaluate(self.statement, other.point.point, scale)
+            if run.point.gain_of(found) > CERTIFIED_GAP + 100 * other.residual:
+                better = replace(other, point=found, gap=np.inf, converged=False)
+                return with_time_of_all(better, [run, other])
+        return with_time_of_all(run, [run, other])
+
+    def _run_conic(self, solver: str, near: Floats, scale: Floats) -> Checked:
         """Its gap also covers any difference between its own objective and the true one."""
         run = checked(self.statement, solve_conic(self.statement, near, scale, solver), scale)
         if run.point is None:
@@ -145,10 +163,10 @@ class Search:
                     yield self._descend(nearest.require().point)
 
     def _descend(self, start: Floats) -> Checked:
-        """Ipopt from one start, and once more if its end has scales that it did not know of."""
-        s, runs = self.statement, []
+        """Ipopt from one start, and again while it ends at scales that it did not know of."""
+        s, runs, unit = self.statement, [], np.inf if self.proof.proven else 0.0
         scale = np.where(s.lower > 0, np.abs(start), np.maximum(np.abs(start), self.starts.sizes))
-        for _ in range(2):
+        for attempt in range(_DESCENTS):
             found = self.run_ipopt(start, scale, self.logarithmic(start, scale))
             end = found.require()
             if not np.isfinite(end).all():
@@ -156,8 +174,12 @@ class Search:
             before, scale = scale, self.scale_at(end)
             runs.append(run := checked(s, found, scale))
             is_stationary = is_feasible(run) and run.gap <= CERTIFIED_GAP * run.require().unit
-            if is_stationary or (scale > 0.1 * before).all() or run.residual > 0.1:
+            # An objective such as exp(-x) loses only so many orders of magnitude in one run.
+            is_falling = run.require().unit < 1e-3 * unit
+            has_new_scales = attempt == 0 and (scale <= 0.1 * before).any()
+            if is_stationary or run.residual > 0.1 or not (is_falling or has_new_scales):
                 break
+            unit = run.require().unit
             start = self.starts.near(end, scale, 1e-3)
         return with_time_of_all(self.best_of(runs), runs)
 

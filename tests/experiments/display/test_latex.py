@@ -88,3 +88,24 @@ def test_only_a_label_is_typeset():
     text = r"R&D $\rho_k$ for \$5"
     assert latex.escape(Label(text)) == r"R\&D $\rho_k$ for \$5"
     assert latex.escape(text).startswith(r"R\&D \$\textbackslash{}rho\_k\$")
+
+
+def test_a_problem_without_a_proof_is_marked_in_the_paper(cli, typeset, tmp_path):
+    (tmp_path / "links.py").write_text(
+        "import cvxpy as cp\n"
+        "def draw(rng, top_w=1.0):\n    return {'a': rng.uniform(1, 2), 'top_w': top_w}\n"
+        "def problem(a, top_w):\n    x = cp.Variable(name='x', bounds=[-top_w, top_w])\n"
+        "    return cp.Problem(cp.Maximize(a * x**2 + x - 9))\n"
+        "def report(x):\n    return {'mean_x': x}\n"
+        "def stay_put(a, top_w):\n    return {'x': 0}\n"
+    )
+    given = ("--problem", "links.py", "--format", "latex", "--label", "value=Gain $G$ (bit/s)")
+    study = ("--vary", "top_w=1,2", "--drops", 2, "--jobs", 1, "--out", "out", "--caption")
+    tables = [
+        cli("compare", *given).stdout,
+        cli("sweep", *given, *study, "--columns", "mean,mean_x", "--plot", "mean_x").stdout,
+    ]
+    assert all(r"$\dagger$ Not proven optimal" in table for table in tables)
+    figures = (r"\input{out/value.tex}", r"\input{out/mean_x.tex}")
+    assert "Overfull" not in typeset(*map(floated, tables), *figures)
+    assert "Not proven optimal" in (tmp_path / "out" / "value.tex").read_text()

@@ -47,3 +47,12 @@ def test_a_full_disk_keeps_the_earlier_figure(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"figure\.pdf: No space"):
         style.save_figure(style.new_figure()[0], target)
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(target, "earlier")]
+
+
+@pytest.mark.parametrize("count", [3, 7, 40])
+def test_schemes_in_one_figure_are_told_apart(count):
+    names = [*(f"mine{k}" for k in range(count)), *SCHEMES]
+    styles = style.distinct_styles(names)
+    assert len({x["color"] for x in styles.values()}) == min(len(names), 16)
+    assert len({(x["color"], x["marker"]) for x in styles.values()}) == len(names)
+    assert all(styles[name] == style.scheme_style(name) for name in SCHEMES)

@@ -217,3 +217,8 @@ def test_notes_and_settings_say_only_what_is_true_of_the_study(run, tmp_path):
     idle = ("path_loss_slope", "cycles_min", "gamma")
     assert not any(key in report._settings_table(results.manifest) for key in idle)
     assert all(key in report._settings_table(run("plain", drops=1).manifest) for key in idle)
+
+
+def test_each_curve_of_a_grid_has_a_colour_of_its_own(run):
+    axes = run(vary={"p_max": "10dBm,20dBm", "users": [3, 4, 5]}, drops=2).figure().axes[0]
+    assert len({line.get_color() for line in axes.lines}) == len(axes.lines) == 6
