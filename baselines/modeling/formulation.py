@@ -46,13 +46,10 @@ def _watch_misspellings(model: Model) -> dict[str, str]:
         return method(*given, **named)
 
     for name, _ in inspect.getmembers(type(model), inspect.isfunction):
+        if hasattr(Model, name) or name.startswith("_"):
+            continue
         meant = closest(name, ours) or next((x for x in ours if x.startswith(f"{name}_")), None)
-        if (
-            meant
-            and not hasattr(Model, name)
-            and not name.startswith("_")
-            and getattr(type(model), meant) is getattr(Model, meant)
-        ):
+        if meant and getattr(type(model), meant) is getattr(Model, meant):
             idle[name] = meant
             setattr(model, name, partial(watched, name, getattr(model, name)))
     return idle

@@ -64,7 +64,9 @@ def widened(s: Statement, point: Floats, scale: Floats) -> Floats:
     values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
     arguments = [x for step in s.tape.steps for x in step.arguments]
     matters = _matters_from(s.tape, [s.rows, *arguments], values)
-    return np.max([scale, _sizes(s, point)[1], np.where(matters < np.inf, matters, 0)], axis=0)
+    return np.maximum(
+        np.maximum(scale, _sizes(s, point)[1]), np.where(matters < np.inf, matters, 0)
+    )
 
 
 def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:

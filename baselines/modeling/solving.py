@@ -266,9 +266,10 @@ class _ModelSearch:
         form, s, found = self.form, self.statement, run.require()
         # A round that is longer than it need be, at no cost, is cut to its last upload.
         point = form.with_least_round(s.named(found.point))
-        tight = evaluate(s, point, point)
-        if tight.worst <= FEASIBILITY_TOLERANCE and tight.merit <= found.merit:
-            found = tight
+        if not np.allclose(point, found.point, CERTIFIED_GAP / 100, 0):
+            tight = evaluate(s, point, point)
+            if tight.worst <= FEASIBILITY_TOLERANCE and tight.merit <= found.merit:
+                found = tight
         result = result_of(form, found, self.scheme)
         if not self.proof.proven:
             result.message = (

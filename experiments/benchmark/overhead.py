@@ -60,7 +60,8 @@ def _timed(case: str, subject: Subject, tasks: Iterable[Task]) -> Overhead:
         elif isinstance(task.drop, Scenario) and result.solved:
             model = with_parameters(subject, task.parameters)
             times.append((whole_s, result._solver_time_s, _build_s(model, task.drop)))
-        proven += result.status == "optimal"
+        if result.status == "optimal":
+            proven += 1
     if not times:
         raise InputError(f"no drop was solved, so there is nothing to time: {result.message}")
     medians = (1e3 * median(column) for column in zip(*times, strict=True))

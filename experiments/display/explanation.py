@@ -233,8 +233,8 @@ def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
     certificate, value, scenario = allocation.certificate, result.value, result.scenario
     if certificate is None or value is None:
         yield paragraph(
-            f"{result.scheme} has none: prices come with a proof of optimality, and it gives "
-            "no such proof. --scheme optimal does."
+            f"{result.scheme} has none: prices come with the built-in solver's certificate, and it "
+            "gives none. --scheme optimal does."
         )
         return
     goal = objective_named(result.objective)

@@ -13,8 +13,9 @@ from fl_alloc.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-# The latest that this release reads. Format 2 adds a user's problem, parameters and quantities.
-FORMAT = 2
+# The latest of each kind that this release reads. A sweep's format 2 adds a user's problem,
+# parameters and quantities.
+FORMATS = {"sweep": 2, "reproduction": 1}
 RESULTS = "results.parquet"
 REPRODUCTION = "reproduction"
 _KEY = b"fl_alloc"
@@ -91,13 +92,14 @@ def header(kind: str, content: dict[str, Any], format: int = 1) -> str:
 def parse_header(text: str | bytes, path: Path) -> dict[str, Any]:
     try:
         content: dict[str, Any] = json.loads(text)
-        newer = content["format"] > FORMAT
-    except (ValueError, KeyError, TypeError):
+        latest = FORMATS.get(content.get("kind", ""), 1)
+        newer = content["format"] > latest
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise damaged(path) from None
     if newer:
         raise InputError(
             f"{path} has format {content['format']}, and this release reads up to format "
-            f"{FORMAT}; upgrade fl-alloc to open it"
+            f"{latest}; upgrade fl-alloc to open it"
         )
     return content
 

@@ -63,7 +63,7 @@ class Scalars:
     def sign(self, x: Sum) -> float:
         if len(x) == 1:  # the usual case, in a tenth of the time
             ((node, weight),) = x.items()
-            return math.copysign(1.0, weight) * self._signs[node]
+            return math.copysign(1.0, weight) * float(self._signs[node])
         return float(self.range(x).sign[0])
 
     def range_of_sums(self, x: Linear) -> Interval:

@@ -97,7 +97,7 @@ class Tangent:
         """How far the tangent of these sums' total falls, within the bounds and the radius."""
         program, scaling, s = self._program, self._scaling, self._program.statement
         terms = Linear.stacked(sums)
-        weights = np.bincount(terms.nodes, terms.weights, s.tape.size)
+        weights = np.bincount(terms.nodes, terms.weights, s.tape.size).astype(float)
         x = self._unknowns
         per_u = np.where(program.logarithmic, x, scaling.scale)
         slope = program.functions.slope(self._u, scaling.parameters, weights) / per_u

@@ -69,6 +69,7 @@ def solve_smooth(
     run = _run(program, scaling, quality, rules)
     if program.phase_one:
         return run
+    is_offset = has_offset(point, scale)
     for _ in range(2):
         end = run.require()
         diverged = not np.isfinite(end).all() or "Diverging" in run.status
@@ -77,7 +78,7 @@ def solve_smooth(
         # An entry that may be on its way to zero keeps its scale.
         is_linear = ~program.logarithmic[: len(end)]
         grown = np.maximum(np.abs(end), np.where(is_linear, scale, 0.0))
-        scale = np.where(has_offset(point, scale), np.maximum(scale, np.abs(end - point)), grown)
+        scale = np.where(is_offset, np.maximum(scale, np.abs(end - point)), grown)
         did_fit = 1e-2 < program.unit_at(end, scale) / scaling.unit < 1e2
         if did_fit and run.converged:
             break

@@ -167,11 +167,11 @@ def test_format_1_is_reported(cli, tmp_path, monkeypatch):
     assert set(FIGURES.split()) <= {path.stem for path in (old / "figures").iterdir()}
 
 
-@pytest.mark.parametrize("part", [".", "studies/time-batch"])
-def test_a_newer_format_asks_for_an_upgrade(cli, tmp_path, part):
+@pytest.mark.parametrize(("part", "newer"), [(".", 2), ("studies/time-batch", 3)])
+def test_a_newer_format_asks_for_an_upgrade(cli, tmp_path, part, newer):
     path = shutil.copytree(FORMAT_1, tmp_path / "new") / part / "results.parquet"
     table = pq.read_table(path)
-    header = table.schema.metadata[b"fl_alloc"].replace(b'"format": 1', b'"format": 2')
+    header = table.schema.metadata[b"fl_alloc"].replace(b'"format": 1', b'"format": %d' % newer)
     pq.write_table(table.replace_schema_metadata({b"fl_alloc": header}), path)
     refused = cli("report", "new")
     assert (refused.exit_code, "upgrade fl-alloc" in refused.stderr) == (2, True)
