@@ -23,6 +23,10 @@ class OwnParameters(NamedTuple):
     owner: str = ""
     defaults: Mapping[str, Any] = {}
 
+    @property
+    def of_problem(self) -> bool:
+        return self.owner == "draw"
+
     def find(self, key: str) -> str | None:
         name = str(key).strip().removeprefix(MODELS).replace("-", "_")
         return name if name in self.defaults else None
@@ -34,11 +38,11 @@ class OwnParameters(NamedTuple):
             cure = "only a --problem or a --model has parameters of its own"
         elif self.defaults:
             cure = suggestion(str(key), self.defaults)
-        elif self.owner == "draw":
+        elif self.of_problem:
             cure = "give draw a keyword with a default, as in draw(rng, users=9)"
         else:
             cure = "give the class a number, as in efficiency = 0.5"
-        if (flag := str(key).replace("-", "_")) in PARAMETERS and self.owner != "draw":
+        if (flag := str(key).replace("-", "_")) in PARAMETERS and not self.of_problem:
             cure = f"for the scenario's, write --{flag.replace('_', '-')} VALUE"
         raise InputError(
             f"{self.owner or 'the scenario'} has no own parameter {quoted(key)}; {cure}"
@@ -118,7 +122,7 @@ def namesake_notes(
 ) -> list[str]:
     """Where a value went, if both the scenario and the model have a parameter of its name."""
     notes = []
-    for name in sorted(own.defaults.keys() & PARAMETERS.keys()) if own.owner != "draw" else ():
+    for name in sorted(own.defaults.keys() & PARAMETERS.keys()):
         flag = name.replace("_", "-")
         if name in settings and not any(own.find(key) == name for key in given):
             notes.append(f"the scenario's {name} is set; for {own.owner}'s, use --set {name}=VALUE")

@@ -10,14 +10,16 @@ from fl_alloc.errors import InputError
 from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS, OwnParameters
 from fl_alloc.experiments.schemes import keywords_of, name_among
 from fl_alloc.experiments.studies.manifest import Axis
-from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, TOLERANCE
+from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, PROBLEM_NUMBERS, TOLERANCE
 from fl_alloc.inputs.numerals import split_quantity
 from fl_alloc.inputs.parameters import PARAMETERS, Key, find_parameter
 from fl_alloc.inputs.spelling import quoted
 
 MOST_POINTS = 10_000
 TRANSFORM = "transform"
-_TAKEN = ("scheme", "drop", *NUMBERS, *FACTS, TOLERANCE)
+# The other columns of the stored rows: on scenarios, and for a user's problem.
+_TAKEN = ("scheme", "drop", *NUMBERS, *FACTS)
+_TAKEN_IN_PROBLEMS = ("scheme", "drop", *PROBLEM_NUMBERS, TOLERANCE, *FACTS)
 _ZERO = re.compile(r"0*\.?0*")
 
 
@@ -44,15 +46,14 @@ def parse_axis(
 ) -> Axis:
     """`values` is text, as in "10dBm,20dBm", or a list of texts or of numbers in SI units."""
     key, functions, own = str(key).strip(), functions or {}, own or OwnParameters()
+    taken = _TAKEN_IN_PROBLEMS if own.of_problem else _TAKEN
     if own.find(key) or (key.startswith(MODELS) and "model" not in functions):
-        return _own_axis(key, values, functions, own)
-    has_scenario = own.owner != "draw"
-    if not (is_parameter(key) and has_scenario) and (
-        axis := _argument_axis(key, values, functions)
-    ):
+        return _own_axis(key, values, functions, own, taken)
+    is_scenarios = is_parameter(key) and not own.of_problem
+    if not is_scenarios and (axis := _argument_axis(key, values, functions, taken)):
         return axis
     others = [*own.defaults, *(name for function in functions.values() for name in function.free)]
-    if not has_scenario:
+    if own.of_problem:
         own._replace(defaults=dict.fromkeys(others)).named(key)  # refuses it
     key = key.removeprefix(SCENARIOS)
     parameter = find_parameter(key, *others)
@@ -82,9 +83,11 @@ def is_parameter(key: str) -> bool:
     return key.strip().removeprefix(SCENARIOS).replace("-", "_") in PARAMETERS
 
 
-def _own_axis(key: str, values: object, functions: Functions, own: OwnParameters) -> Axis:
+def _own_axis(
+    key: str, values: object, functions: Functions, own: OwnParameters, taken: Collection[str]
+) -> Axis:
     name = own.named(key)
-    is_shared = name in PARAMETERS and own.owner != "draw"
+    is_shared = name in PARAMETERS and not own.of_problem
     if is_shared and not key.startswith(MODELS):
         raise InputError(
             f"{name} is a parameter of {own.owner} and also of the scenario; vary {MODELS}{name} "
@@ -99,7 +102,7 @@ def _own_axis(key: str, values: object, functions: Functions, own: OwnParameters
         raise InputError(f"{name} cannot be infinite on an axis; give a large value instead")
     ordered, column = _ordered(numbers), MODELS + name if is_shared else name
     return Axis(
-        key=f"parameter_{name}" if name in _TAKEN else column,
+        key=f"parameter_{name}" if name in taken else column,
         label=column,
         unit="",
         values=ordered,
@@ -116,7 +119,9 @@ def _ordered(numbers: list[float]) -> tuple[float, ...]:
     return tuple(sorted(set(numbers if are_whole else map(float, numbers))))
 
 
-def _argument_axis(key: str, values: object, functions: Functions) -> Axis | None:
+def _argument_axis(
+    key: str, values: object, functions: Functions, taken: Collection[str]
+) -> Axis | None:
     """`rho` goes to every function that takes it, and `mine.rho` to that one alone."""
     owner, _, keyword = key.replace("-", "_").rpartition(".")
     if owner:
@@ -132,7 +137,7 @@ def _argument_axis(key: str, values: object, functions: Functions) -> Axis | Non
         return None
     ordered = _ordered([_number(key, entry) for entry in _entries(key, values)])
     return Axis(
-        key=f"argument_{keyword}" if key in _TAKEN else key,
+        key=f"argument_{keyword}" if key in taken else key,
         label=key if owner and is_parameter(keyword) else keyword,
         unit="",
         values=ordered,

@@ -27,6 +27,7 @@ from fl_alloc.experiments.execution.sources import comparable
 from fl_alloc.experiments.studies.rows import (
     COST,
     NUMBERS,
+    PROBLEM_NUMBERS,
     QUANTITIES,
     TOLERANCE,
     Point,
@@ -138,7 +139,7 @@ class Design(Record):
     @property
     def numbers(self) -> tuple[str, ...]:
         """Those of NUMBERS that the rows have."""
-        return ("value", "gap") if self.sense else NUMBERS
+        return PROBLEM_NUMBERS if self.sense else NUMBERS
 
     @property
     def extras(self) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ COSTS = (
     "local_steps",
 )
 NUMBERS = (*COSTS, "eta", "gap", "min_deadline_s", "value")
+# Those of them that a user's problem has.
+PROBLEM_NUMBERS = ("value", "gap")
 # The numbers that only some studies have, by name. Each is a column of its own in the stored file.
 EXTRAS = "_extras"
 FACTS = ("drop_seed", "status", "message", EXTRAS)

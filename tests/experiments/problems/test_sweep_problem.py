@@ -169,3 +169,12 @@ def test_bad_flags_are_refused_before_anything_is_written(cli, flags, words):
     run = cli(*SWEEP, *flags)
     assert (run.exit_code, Path("out").exists()) == (2, False)
     assert words in " ".join(run.stderr.split())
+
+
+def test_a_problem_may_use_the_names_of_the_built_in_model(cli, stored):
+    file = Path("downlink.py")
+    file.write_text(file.read_text().replace("users", "rounds").replace("served", "energy_j"))
+    for drops in (1, 2):
+        assert cli(*SWEEP, "--vary", "rounds=1,2", "--drops", drops).exit_code == 0
+    rows = stored().query("scheme == 'all_equal'")
+    assert rows.energy_j.tolist() == rows.rounds.tolist() == [1, 1, 2, 2]
