@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fl_alloc.baselines.budget import checked_nodes
 from fl_alloc.baselines.catalogue import SCHEMES
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.execution.tasks import AnyResult, Subject, Task, rivals_among
@@ -95,6 +96,7 @@ def compare(
     problem: "Source | None" = None,
     parameters: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    nodes: int | None = None,
 ) -> "pd.DataFrame":
     """Several schemes on one scenario, or on one instance of your own problem, beside the optimum.
 
@@ -117,6 +119,8 @@ def compare(
         Values for the keywords of that `draw`, or for the model's numeric attributes.
     seed : int, optional
         That of the problem's instance; by default 0.
+    nodes : int, optional
+        The budget of a proof with integers or without convexity; by default 10,000.
 
     Returns
     -------
@@ -136,12 +140,13 @@ def compare(
     if problem is None:
         if seed is not None:
             raise InputError("seed is for a problem; a scenario has its own")
-        return run_comparison(scenario, schemes, objective, timeout, model, parameters).to_frame()
+        found = run_comparison(scenario, schemes, objective, timeout, model, parameters, nodes)
+        return found.to_frame()
     if scenario is not None or model is not None or objective != ENERGY.name:
         raise InputError(
             "a problem has its own data and objective; leave out scenario, model and objective"
         )
-    return compare_on_problem(problem, schemes, timeout, parameters, seed or 0).to_frame()
+    return compare_on_problem(problem, schemes, timeout, parameters, seed or 0, nodes).to_frame()
 
 
 def run_comparison(
@@ -151,6 +156,7 @@ def run_comparison(
     timeout: float | str | None = None,
     model: "ModelSpec | None" = None,
     parameters: Mapping[str, Any] | None = None,
+    nodes: int | None = None,
 ) -> Comparison:
     """Like `compare`, but keeping the whole results."""
     checked_objective(scenario, objective)
@@ -164,7 +170,7 @@ def run_comparison(
         from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, check_size
 
         check_size(scenario.users, DEFAULT_SOLVER)  # before the others run for nothing
-    task = Task(scenario, objective, parameters=values)
+    task = Task(scenario, objective, parameters=values, nodes=checked_nodes(nodes))
     return Comparison(*_side_by_side(named, model, task, timeout), reported)
 
 
@@ -174,6 +180,7 @@ def compare_on_problem(
     timeout: float | str | None,
     parameters: Mapping[str, Any] | None,
     seed: int,
+    nodes: int | None,
 ) -> Comparison:
     from fl_alloc.experiments.problems.files import load_problem
     from fl_alloc.experiments.problems.preview import preview, schemes_of
@@ -181,7 +188,8 @@ def compare_on_problem(
     file, seed = load_problem(problem), PARAMETERS["seed"].parse(seed)
     values = file.problem.parameters.changed(parameters)
     first = preview(file.problem, seed, values)
-    named, task = schemes_of(file, first.data, schemes), Task(Instance(seed), "", parameters=values)
+    named = schemes_of(file, first.data, schemes)
+    task = Task(Instance(seed), "", parameters=values, nodes=checked_nodes(nodes))
     facts = (f"{key} = {x}" for key, x in (*values.items(), ("seed", seed)))
     instance = f"{file.name} ({', '.join(facts)})"
     results, optimum = _side_by_side(named, file.problem, task, timeout)
@@ -247,5 +255,6 @@ def summarise(result: AnyResult) -> dict[str, Any]:
         **figures(result, "value", "budget_factor"),
         # A model's further variables. Those with a value for each device are among the devices.
         **{f"model_{key}": x for key, x in further.items() if isinstance(x, float)},
+        **({"solver": result.solver} if hasattr(result, "solver") else {}),
         **getattr(result, "reported", {}),
     }

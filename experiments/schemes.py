@@ -12,6 +12,7 @@ from itertools import chain
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+from fl_alloc.baselines.budget import NODES, checked_nodes
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, check_coverage
 from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from fl_alloc.experiments.own_parameters import OwnParameters, of_model, with_parameters
@@ -139,6 +140,7 @@ def solve(
     *,
     model: "ModelSpec | None" = None,
     parameters: Mapping[str, Any] | None = None,
+    nodes: int | None = None,
 ) -> Result:
     """Run one scheme, timed, and let the evaluator judge it.
 
@@ -157,6 +159,8 @@ def solve(
         A `Model` of your own, which is then solved and is the judge.
     parameters : dict, optional
         Values for that model's parameters, which are its numeric attributes.
+    nodes : int, optional
+        The budget of a proof for that model's whole numbers; by default 10,000.
 
     Returns
     -------
@@ -172,7 +176,8 @@ def solve(
     ('optimal', 313.42)
     """
     checked_objective(scenario, objective)
-    return run(scenario, resolve(scheme), objective, resolve_model(model, parameters))
+    found = resolve_model(model, parameters)
+    return run(scenario, resolve(scheme), objective, found, nodes=checked_nodes(nodes))
 
 
 def run(
@@ -181,6 +186,7 @@ def run(
     objective: str,
     model: "type[Model] | None",
     rivals: Sequence[Mapping[str, Any]] = (),
+    nodes: int = NODES,
 ) -> Result:
     """Under a model, a built-in scheme is no worse than the `rivals`, which are points."""
     if scheme.builtin and model is None:
@@ -191,10 +197,12 @@ def run(
             if scheme.builtin and model:
                 from fl_alloc.baselines.modeling.solving import optimise
 
-                result: Result = optimise(model, scenario, scheme.name, objective, rivals=rivals)
+                result: Result = optimise(
+                    model, scenario, scheme.name, objective, None, rivals, nodes
+                )
             else:
                 proposal = proposal_of(scheme.function, scenario, objective, model is not None)
-                result = _judged(proposal, scenario, scheme.name, objective, model)
+                result = _judged(proposal, scenario, scheme.name, objective, model, nodes)
     except (InfeasibleError, UnsupportedError, SolverError) as error:
         least_time = None if model else optimal
         result = run_scheme(partial(_raise, error), scenario, objective, scheme.name, least_time)
@@ -223,7 +231,12 @@ def _run_builtin(scenario: Scenario, scheme: NamedScheme, objective: str) -> Res
 
 
 def _judged(
-    proposal: Proposal, scenario: Scenario, name: str, objective: str, model: "type[Model] | None"
+    proposal: Proposal,
+    scenario: Scenario,
+    name: str,
+    objective: str,
+    model: "type[Model] | None",
+    nodes: int,
 ) -> Result:
     allocation, variables = proposal
     if allocation is not None and model is None:
@@ -233,7 +246,7 @@ def _judged(
 
     if allocation is not None:
         return score_model(model or Model, scenario, allocation, variables, objective, name)
-    result = optimise(model or Model, scenario, name, objective, held=variables)
+    result = optimise(model or Model, scenario, name, objective, held=variables, nodes=nodes)
     if model is None and result.allocation is not None:
         # The built-in model's judge is the evaluator, whichever solver found the point.
         judged = judge(scenario, result.allocation, objective, name)

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 
+from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.errors import InputError
 
-_REFUSED = ("integer", "boolean", "diag", "sparsity")
+_REFUSED = ("diag", "sparsity")
 
 
 class Condition(NamedTuple):
@@ -37,8 +39,8 @@ def checked_variables(problem: Any) -> list[Any]:
         for attribute in _REFUSED:
             if x.attributes.get(attribute) not in (False, None):
                 raise InputError(
-                    f"the variable {x.name()} is {attribute}, and only continuous, dense "
-                    "variables are handled; relax it, or make it part of the data"
+                    f"the variable {x.name()} is {attribute}, and only dense variables are "
+                    "handled; make a variable of its free entries"
                 )
     name, count = Counter(x.name() for x in variables).most_common(1)[0]
     if count > 1:
@@ -56,6 +58,26 @@ def conditions_of(problem: Any, variables: list[Any], labels: Sequence[str]) -> 
         for constraint in x.domain:
             condition = _condition(f"the declared range of {x.name()}", constraint)
             yield condition._replace(stated=False)
+        if (is_boolean := _entries_with(x, "boolean")).any():
+            part = x if is_boolean.all() else x[is_boolean]
+            for constraint in (part >= 0, part <= 1):
+                condition = _condition(f"the declared range of {x.name()}", constraint)
+                yield condition._replace(stated=False)
+
+
+def whole_entries(x: Any) -> Mask:
+    """Those of a variable that are Boolean or integer."""
+    return _entries_with(x, "boolean") | _entries_with(x, "integer")
+
+
+def _entries_with(x: Any, attribute: str) -> Mask:
+    """CVXPY lets an attribute name some entries alone."""
+    given = x.attributes.get(attribute)
+    if given is None or isinstance(given, bool):
+        return np.full(x.shape, bool(given))
+    found = np.zeros(x.shape, bool)
+    np.atleast_1d(found)[tuple(getattr(x, f"{attribute}_idx"))] = True
+    return found
 
 
 def labels_of(problem: Any) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.modeling.expressions.limits import limits
-from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
 from fl_alloc.baselines.modeling.expressions.tape import UNDERFLOW
 from fl_alloc.baselines.modeling.expressions.translation import dense
 from fl_alloc.baselines.modeling.scaling import STEP, sensitivities
@@ -86,17 +86,19 @@ def evaluate(s: Statement, point: Floats, scale: Floats) -> Evaluation:
     noise = sums.varying.magnitude(s.tape.changes(values, np.zeros(len(point)), _ROUNDING))
     noise += np.where(unlimited, 0, _ROUNDING * np.abs(sums.offset))
     units, flat = _units(s, values, scale, noise)
+    # Where every term has underflowed, nothing tells which side is the larger.
+    excess[flat[1:] & (s.rows.magnitude(values) < UNDERFLOW)] = np.nan
     over = np.where(s.equal, np.abs(excess), excess)
     residuals = np.sign(over) * np.maximum(np.abs(over) - noise[1:], 0) / units[1:]
     residuals[np.isnan(residuals)] = np.inf
     blur = (noise / units)[np.append(True, residuals > -BINDING)].max()
     return Evaluation(
-        point, scale, value, merit, float(units[0]), excess, residuals, float(blur), flat
+        point, scale, value, merit, float(units[0]), excess, residuals, float(blur), bool(flat[0])
     )
 
 
-def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[Floats, bool]:
-    """Those of the merit and the rows, and whether the objective is flat."""
+def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[Floats, Mask]:
+    """Those of the merit and the rows, and which of them rounding has made flat."""
     sums = Linear.stacked([s.objective.varying, s.rows])
     finite = np.where(np.isfinite(values), values, 0)
     larger_side = (sums.magnitude(finite) + np.abs(sums.at(finite))) / 2
@@ -110,7 +112,7 @@ def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[
         is_flat &= s.tape.is_saturated(values, STEP * scale)
     least = np.maximum(noise, np.finfo(float).tiny)
     movable = np.where(is_still & ~is_flat, np.inf, np.maximum(_OFFSET * sensitivity, least))
-    return np.minimum(terms, movable), bool(is_flat[0])
+    return np.minimum(terms, movable), is_flat
 
 
 @quietly

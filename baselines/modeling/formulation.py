@@ -55,9 +55,9 @@ def _watch_misspellings(model: Model) -> dict[str, str]:
     return idle
 
 
-def domain_fault(variable: Any, value: Any) -> str:
+def domain_fault(model: Model, name: str, value: Any) -> str:
     """What is wrong with a scheme's value for a variable, if anything is."""
-    name = variable.name()
+    variable = model.variable(name)
     try:
         numbers = np.broadcast_to(np.asarray(value, float), variable.shape)
     except (TypeError, ValueError):
@@ -65,6 +65,8 @@ def domain_fault(variable: Any, value: Any) -> str:
         return f"must give {name} one number{each}"
     if not ((numbers > 0) & (numbers < np.inf)).all():
         return f"breaks the domain constraint: {name} must be positive and finite"
+    if name in model._whole and (numbers != np.round(numbers)).any():
+        return f"breaks the domain constraint: {name} must be a whole number"
     return ""
 
 
@@ -125,7 +127,7 @@ class Formulation:
         if name not in self.names:
             cure = suggestion(str(name), self.names)
             raise SolverError(f"holds {quoted(name)}, which is no variable here; {cure}")
-        if fault := domain_fault(self.model.variable(name), value):
+        if fault := domain_fault(self.model, name, value):
             raise SolverError(fault)
         return np.broadcast_to(np.asarray(value, float), self.model.variable(name).shape)
 
@@ -183,7 +185,7 @@ class Formulation:
 
     @cached_property
     def statement(self) -> Statement:
-        statement = Statement(*self.problem())
+        statement = Statement(*self.problem(), self.model._whole)
         if statement.opaque:
             raise InputError(
                 f"{self.name} uses {', '.join(statement.opaque)}, which is not handled"
@@ -203,6 +205,7 @@ class Formulation:
         }
         # A variable that only the energy holds must also have a value when time is minimised.
         labelled |= {f"the sign of {x}": m.variable(x) >= 0 for x in self.further}
+        labelled |= {f"{x} >= 1": m.variable(x) >= 1 for x in self.further if x in m._whole}
         return cp.Problem(cp.Minimize(objective), [*labelled.values()]), [*labelled]
 
     def _limits(self, time_s: Any) -> dict[str, Any]:

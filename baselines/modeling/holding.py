@@ -8,13 +8,12 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.budget import NODES
+from fl_alloc.baselines.modeling.scaling import NEARLY_ZERO
 from fl_alloc.baselines.modeling.solvers.search import Search
 from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError
-
-# Stands for a held 0 where the problem has only a limit, as t ln(1 + p/t) has at t = 0.
-_NEARLY_ZERO = 1e-30
 
 
 class Completion(NamedTuple):
@@ -30,6 +29,7 @@ def complete(
     held: Mapping[str, Any],
     rng: np.random.Generator,
     hints: Sequence[Floats] = (),
+    nodes: int = NODES,
 ) -> Completion:
     """`whole` is the statement of `problem`, and `hints` are points of it."""
     unset = {x.name(): np.ones(x.shape) for x in whole.declared}
@@ -37,14 +37,15 @@ def complete(
     if rest is None:
         failure = Solution("failed", "the problem has no finite value with those held")
         return Completion(whole.point_of(unset | dict(held)), failure)
-    best = solution_of(Search(rest, rng), [rest.point_of(whole.values_at(x)) for x in hints])
+    starts = [rest.point_of(whole.values_at(x)) for x in hints]
+    best = solution_of(Search(rest, rng), starts, nodes=nodes)
     found = {} if best.found is None else rest.values_at(best.found.point)
     return Completion(whole.point_of(unset | found | dict(held)), best)
 
 
 def _restricted(problem: Any, held: Mapping[str, Any]) -> Statement | None:
     nudged = {
-        name: np.where(x == 0, _NEARLY_ZERO * (np.abs(x).max() or 1.0), x)
+        name: np.where(x == 0, NEARLY_ZERO * (np.abs(x).max() or 1.0), x)
         for name, x in held.items()
     }
     for values in (held, nudged):

@@ -49,6 +49,7 @@ class Model:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._variables: dict[str, Any] = {}
+        self._whole: set[str] = set()
         self.upload_time_s = self.variable("upload_time_s", per_device=True)
         self.bandwidth_hz = self.variable("bandwidth_hz", per_device=True)
         self.cpu_hz = self.variable("cpu_hz", per_device=True)
@@ -56,8 +57,10 @@ class Model:
         self.round_time_s = self.variable("round_time_s")
         self.eta = self.variable("eta")
 
-    def variable(self, name: str, per_device: bool = False) -> Any:
-        """A further positive variable. The same name gives the same one."""
+    def variable(self, name: str, per_device: bool = False, integer: bool = False) -> Any:
+        """A further positive variable, or a positive whole number. One name gives the same one."""
+        if integer:
+            self._whole.add(name)
         if name not in self._variables:
             shape = (self.scenario.users,) if per_device else ()
             self._variables[name] = cp.Variable(shape, pos=True, name=name)

@@ -11,6 +11,7 @@ from fl_alloc.inputs.spelling import quoted
 # The columns that every table or stored row has.
 _TAKEN = (
     *("scheme", "drop", "drops", "drop_seed", "status", "message", "value", "objective", "gap"),
+    "bound",
     *("tolerance", "excess", "solve", "solve_time_s", "solver", "variables", "worst_residual"),
     *("mean", "interval", "feasible", "saving", "paired", "solved", "infeasible", "failed"),
     *("unsupported", "unproven", "reference", "feasible_share", "saving_percent", "paired_drops"),

@@ -17,6 +17,8 @@ _OFFSET = 0.1
 _ROUNDING = 1e-11
 # A row with less slack than this share of an entry is active, as far as a solver can tell.
 _SLACK = 1e-9
+# Stands for a fixed 0 where the problem has only a limit, as t ln(1 + p/t) has at t = 0.
+NEARLY_ZERO = 1e-30
 # Sensitivities come from a step of this share of each entry's scale.
 STEP = 1e-3
 
@@ -55,7 +57,8 @@ def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
     usual = np.where(largest > 0, largest, size.max() or 1.0)
     length = _length_from_differences(s, point)
     size = np.where(length < _OFFSET * size, length, size)
-    return np.where(is_zero, np.where(matters < np.inf, matters, usual), size)
+    scale = np.where(is_zero, np.where(matters < np.inf, matters, usual), size)
+    return np.where(s.integer, np.maximum(np.abs(point), 1.0), scale)
 
 
 @quietly
@@ -69,11 +72,28 @@ def widened(s: Statement, point: Floats, scale: Floats) -> Floats:
     )
 
 
+@quietly
+def scale_within(s: Statement, lower: Floats, upper: Floats) -> Floats:
+    """A scale that needs no point: that of an entry's bounds, or else of the terms beside it."""
+    reach = np.maximum(np.abs(lower), np.abs(upper))
+    scale = np.where(s.integer, 1.0, np.where(reach < np.inf, reach, 0.0))
+    for _ in range(3):  # an entry's neighbours may have had no scale either
+        values = np.nan_to_num(s.tape.values(scale), posinf=0, neginf=0)
+        arguments = [x for step in s.tape.steps for x in step.arguments]
+        matters = _matters_from(s.tape, [s.rows, *arguments], values)
+        scale = np.where((scale == 0) & (matters < np.inf), matters, scale)
+    return np.where(scale > 0, scale, 1.0)
+
+
+def is_divided_by(s: Statement) -> Mask:
+    return _alone_in_a_step(s.tape, with_pole=True)
+
+
 def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:
     """The tiny entries that could be 0, if they were not divided by."""
     size, largest = _sizes(s, point)
     is_tiny = (size > 0) & (size <= _ZERO * largest) & (s.lower <= TINY)
-    found: Mask = is_tiny & _alone_in_a_step(s.tape, with_pole=True)
+    found: Mask = is_tiny & is_divided_by(s) & ~s.integer
     return found
 
 

@@ -41,6 +41,8 @@ class ModelResult(Result):
         The model's further variables, by name.
     reported : dict
         The quantities of the model's `report`, by name.
+    solver : str
+        The method: "IPOPT", or for whole numbers "branch and bound" or "enumeration".
     own_cost : bool
         Whether `value` counts a `cost_j` of the model's own.
 
@@ -57,6 +59,7 @@ class ModelResult(Result):
     variables: dict[str, float | Floats] = field(default_factory=dict)
     own_cost: bool = False
     reported: dict[str, float] = field(default_factory=dict)
+    solver: str = "IPOPT"
     # Every variable's value, and the seconds that Ipopt itself took.
     _point: dict[str, Floats] = field(default_factory=dict)
     _solver_time_s: float = 0.0
@@ -169,8 +172,8 @@ def _misfit(form: Formulation, allocation: Allocation, given: dict[str, Any]) ->
 
 
 def _out_of_domain(form: Formulation, values: dict[str, Any]) -> str:
-    given = (x for x in form.statement.variables if x.name() in values)
-    return next(filter(None, (domain_fault(x, values[x.name()]) for x in given)), "")
+    given = (x.name() for x in form.statement.variables if x.name() in values)
+    return next(filter(None, (domain_fault(form.model, x, values[x]) for x in given)), "")
 
 
 @quietly

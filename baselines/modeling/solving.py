@@ -11,17 +11,19 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
+from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
 from fl_alloc.baselines.modeling.convexity import convexity
-from fl_alloc.baselines.modeling.evaluation import checked, evaluate
+from fl_alloc.baselines.modeling.evaluation import Evaluation, checked, evaluate
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
+from fl_alloc.baselines.modeling.solvers.global_search import GlobalSearch
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
-from fl_alloc.baselines.modeling.solvers.search import Checked, is_feasible
+from fl_alloc.baselines.modeling.solvers.search import Checked, Search, is_feasible
 from fl_alloc.baselines.modeling.solvers.smooth import Program
-from fl_alloc.baselines.modeling.solvers.solution import NOT_FOUND
+from fl_alloc.baselines.modeling.solvers.solution import NOT_FOUND, of_global
 from fl_alloc.baselines.modeling.starts import starts
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
@@ -104,6 +106,7 @@ def optimise(
     objective: str,
     held: Mapping[str, Any] | None = None,
     rivals: Sequence[Mapping[str, Floats]] = (),
+    nodes: int = NODES,
 ) -> ModelResult:
     """A built-in scheme, or a user's that gave `held` values. It is no worse than the `rivals`."""
     goal = checked_objective(scenario, objective)
@@ -113,7 +116,7 @@ def optimise(
                 f"{scheme} does not cover a model of your own; {', '.join(RESTRICTIONS)} do"
             )
         rule = RESTRICTIONS[scheme] if held is None else Restriction()
-        search = _ModelSearch(Formulation(model, scenario, goal, rule, held), scheme)
+        search = _ModelSearch(Formulation(model, scenario, goal, rule, held), scheme, nodes)
     except UnsupportedError as error:
         return ModelResult(scenario, scheme, objective, "unsupported", message=str(error))
     result = search.result(rivals)
@@ -124,7 +127,8 @@ def optimise(
 class _ModelSearch:
     """A model has starts of its own, and its least time tells whether a deadline can be met."""
 
-    def __init__(self, form: Formulation, scheme: str) -> None:
+    def __init__(self, form: Formulation, scheme: str, nodes: int) -> None:
+        self.nodes = nodes
         self.form, self.scheme, self.statement = form, scheme, form.statement
         self.proof = convexity(self.statement, try_dcp=False)
         self.runs: list[Checked] = []
@@ -133,6 +137,8 @@ class _ModelSearch:
         own = self._own_result()
         others = (self._given(self.statement.flat(values)) for values in rivals)
         feasible = [run for run in others if is_feasible(run)]
+        if self.statement.integer.any() and (own.solved or feasible):
+            return self._with_whole_numbers([run.require() for run in feasible])
         if own.status == "optimal":  # a proof stands unless a feasible point contradicts it
             best = self._best().require()
             feasible = [run for run in feasible if best.gain_of(run.require()) > CERTIFIED_GAP]
@@ -142,6 +148,29 @@ class _ModelSearch:
             self.runs.append(run)
             self._descend(run.require().point, "precise")
         return self._result_at(self._best())
+
+    def _with_whole_numbers(self, rivals: list[Evaluation]) -> ModelResult:
+        """Branch and bound, from the relaxation's optimum. SCIP cannot prove a model this large."""
+        search = Search(self.statement, np.random.default_rng(0), self.proof)
+        start = self._best().require() if any(map(is_feasible, self.runs)) else rivals[0]
+        found = GlobalSearch(search, self.nodes, start=start.point).run(with_scip=False)
+        best = of_global(search, found, sorted(rivals, key=lambda x: x.merit))
+        if best.found is not None:
+            result = self._scored(best.found)
+            if result.solved:
+                result.status, result.message, result.solver = (
+                    best.status,
+                    best.message,
+                    best.solver,
+                )
+                result._bound = (
+                    None if best.bound is None else min(best.bound, result.value or np.inf)
+                )
+            return result
+        if best.status == "failed":
+            return self._failed(best.message)
+        verdict = self._from_fastest() if self.form.goal.has_deadline else None
+        return verdict or self._never("no whole numbers meet the constraints")
 
     def _given(self, point: Floats) -> Checked:
         return self._checked(Answer(point, IPOPT, "no gain on a given point", gap=math.inf))
@@ -204,7 +233,7 @@ class _ModelSearch:
         """The least time gives a start if it is within the deadline, and may prove that none is."""
         form, deadline_s = self.form, self.form.scenario.deadline_s
         timed = Formulation(type(form.model), form.scenario, TIME, form.rule, form.held)
-        quickest = _ModelSearch(timed, self.scheme)
+        quickest = _ModelSearch(timed, self.scheme, self.nodes)
         fastest = quickest.result()
         if fastest.value is None:
             return self._without_point(fastest.status, fastest.message, fastest.min_deadline_s)
@@ -263,22 +292,27 @@ class _ModelSearch:
         return min(filter(is_feasible, self.runs), key=merit)
 
     def _result_at(self, run: Checked) -> ModelResult:
-        form, s, found = self.form, self.statement, run.require()
+        result = self._scored(run.require())
+        if not self.proof.proven:
+            result.message = (
+                f"the best of {len(self.runs)} starts, not proven optimal: {self.proof.reason}"
+            )
+        elif self._is_stationary(run):
+            result.status, result._bound = "optimal", min(self._bound(run), result._value or np.inf)
+        else:
+            result.message = f"not certified: Ipopt ended with {run.status}, and the gap is open"
+        return result
+
+    def _scored(self, found: Evaluation) -> ModelResult:
+        form, s = self.form, self.statement
         # A round that is longer than it need be, at no cost, is cut to its last upload.
         point = form.with_least_round(s.named(found.point))
         if not np.allclose(point, found.point, CERTIFIED_GAP / 100, 0):
             tight = evaluate(s, point, point)
             if tight.worst <= FEASIBILITY_TOLERANCE and tight.merit <= found.merit:
                 found = tight
-        result = result_of(form, found, self.scheme)
-        if not self.proof.proven:
-            result.message = (
-                f"the best of {len(self.runs)} starts, not proven optimal: {self.proof.reason}"
-            )
-        elif self._is_stationary(run):
-            result.status, result._bound = "optimal", min(self._bound(run), found.value)
-        else:
-            result.message = f"not certified: Ipopt ended with {run.status}, and the gap is open"
-        model, held = type(form.model), form.held or None
-        result._fastest = partial(optimise, model, form.scenario, self.scheme, TIME.name, held)
+        result, model, held = result_of(form, found, self.scheme), type(form.model), form.held
+        result._fastest = partial(
+            optimise, model, form.scenario, self.scheme, TIME.name, held or None, (), self.nodes
+        )
         return result

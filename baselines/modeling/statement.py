@@ -1,6 +1,7 @@
 """A CVXPY problem, checked and recorded: its variables, its rows and its bounds."""
 
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import cvxpy as cp
@@ -8,7 +9,12 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.modeling.complex_parts import as_real, is_complex, part_names
-from fl_alloc.baselines.modeling.conditions import checked_variables, conditions_of, labels_of
+from fl_alloc.baselines.modeling.conditions import (
+    checked_variables,
+    conditions_of,
+    labels_of,
+    whole_entries,
+)
 from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
 from fl_alloc.baselines.modeling.expressions.operations import ConicAtom
 from fl_alloc.baselines.modeling.expressions.translation import Translation
@@ -36,6 +42,10 @@ class Statement:
         then the rows that keep an atom in its domain.
     lower, upper, ranges
         The bounds that single rows put on single entries, and the range of each node within them.
+    above_zero
+        The entries that the problem's own bounds keep positive, whatever narrows them later.
+    integer
+        The entries that must be whole. Rows, ranges and evaluations are those of the relaxation.
     open_rows, impossible
         The rows that those bounds do not settle, and those that no point within them can meet.
     opaque
@@ -43,7 +53,10 @@ class Statement:
     """
 
     @quietly
-    def __init__(self, problem: Any, labels: Sequence[str] = ()) -> None:
+    def __init__(
+        self, problem: Any, labels: Sequence[str] = (), whole: Collection[str] = ()
+    ) -> None:
+        """`whole` names variables that are integer, though CVXPY was not told so."""
         self.declared, labels = checked_variables(problem), list(labels) or labels_of(problem)
         if is_complex(problem):
             problem, labels = as_real(problem, labels)
@@ -54,6 +67,9 @@ class Statement:
         self.tape = self.translate.tape
         if not np.isfinite(self.translate(problem.objective.expr).weights).all():
             raise InputError("the objective has a constant that is not finite; check its data")
+        is_whole = {x.name(): whole_entries(x) | (x.name() in whole) for x in self.variables}
+        self.integer: Mask = self.flat(is_whole) > 0
+        self.is_narrowed = False
         self._record_rows()
         self._find_bounds()
         self._settle_rows()
@@ -90,6 +106,7 @@ class Statement:
         np.minimum.at(self.upper, entries[from_above], limits[from_above])
         # Bounds that cross leave a row that is impossible, unless only by rounding.
         self.lower = np.minimum(lower, self.upper)
+        self.above_zero: Mask = self.lower > 0
         self.ranges = self.tape.ranges(self.lower, self.upper)
 
     def _settle_rows(self) -> None:
@@ -99,6 +116,22 @@ class Statement:
         has_no_limit = ~self.equal & (self.rows.offset == -np.inf)
         self.open_rows: Mask = ~(always_met | has_no_limit | self._is_bound)
         self.impossible: Mask = (low > rounding) | (self.equal & (high < -rounding))
+
+    @quietly
+    def within(self, lower: Floats, upper: Floats, shift: Any = 0.0) -> "Statement":
+        """The problem on narrower bounds. Its open rows stay, and so do its compiled functions.
+
+        A tiny `shift` moves entries off a pole, and is no reason to call a row impossible.
+        """
+        narrowed = copy(self)
+        narrowed.lower, narrowed.upper, narrowed.is_narrowed = lower, upper, True
+        narrowed.ranges = self.tape.ranges(lower, upper)
+        narrowed._settle_rows()
+        narrowed.open_rows = self.open_rows
+        if np.any(shift):
+            narrowed.lower, narrowed.upper = lower + shift, upper + shift
+            narrowed.ranges = self.tape.ranges(narrowed.lower, narrowed.upper)
+        return narrowed
 
     def flat(self, values: Mapping[str, Any]) -> Floats:
         parts = (np.broadcast_to(values[x.name()], x.shape).ravel("F") for x in self.variables)

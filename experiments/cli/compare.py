@@ -11,6 +11,7 @@ from fl_alloc.experiments.cli import FAILED
 from fl_alloc.experiments.cli.options import (
     AnyFormat,
     ModelOption,
+    NodesOption,
     ObjectiveOption,
     ProblemOption,
     SetOption,
@@ -38,7 +39,7 @@ from fl_alloc.inputs import Settings
 
 _COLUMNS = (
     "The table's columns: any of status, value, energy, compute, upload, time, eta, excess, "
-    "rounds, steps, solve, and your reported quantities."
+    "rounds, steps, solver, solve, and your reported quantities."
 )
 
 
@@ -51,6 +52,7 @@ def compare(
     model: ModelOption = None,
     problem: ProblemOption = None,
     values: SetOption = None,
+    nodes: NodesOption = None,
     format: Annotated[AnyFormat, typer.Option(help="JSON and CSV keep every digit.")] = "table",
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the comparison (PDF, PNG, SVG).")
@@ -87,14 +89,14 @@ def compare(
             named = resolve_all(specs)
             if own is None:  # its names are known, so a slip costs no solve
                 checked_labels(given, (each.name for each in named), None, [OBJECTIVE])
-            comparison = run_comparison(scenario, named, objective, timeout, own, parameters)
+            comparison = run_comparison(scenario, named, objective, timeout, own, parameters, nodes)
     else:
         if model is not None or objective != "energy":
             raise InputError("a problem has its own objective; leave out --model and --objective")
         specs = ["all", *(scheme or ())] if schemes == USUAL_SCHEMES else specs
         with prints_to_stderr():
             file, seed = problem_file(problem, settings), settings.value("seed")
-            comparison = compare_on_problem(file, specs, timeout, split_pairs(values), seed)
+            comparison = compare_on_problem(file, specs, timeout, split_pairs(values), seed, nodes)
     names = [result.scheme for result in comparison.results]
     labels = checked_labels(given, names, None, [OBJECTIVE, *comparison.reported])
 

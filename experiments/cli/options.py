@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AnyFormat",
     "ModelOption",
+    "NodesOption",
     "ObjectiveChoice",
     "ObjectiveOption",
     "ProblemOption",
@@ -57,6 +58,14 @@ ModelOption = Annotated[
 ProblemOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE.py", help="A problem of your own: a file with draw and problem."),
+]
+NodesOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The budget of a proof with integers or without convexity.  "
+        "[default: 10000, or 2000 for verify]",
+    ),
 ]
 SetOption = Annotated[
     list[str] | None,

@@ -11,6 +11,7 @@ from fl_alloc.errors import InputError
 from fl_alloc.experiments.cli import EXIT_CODES
 from fl_alloc.experiments.cli.options import (
     ModelOption,
+    NodesOption,
     ObjectiveOption,
     SetOption,
     note,
@@ -32,6 +33,7 @@ def solve(
     objective: ObjectiveOption = "energy",
     model: ModelOption = None,
     values: SetOption = None,
+    nodes: NodesOption = None,
     format: Annotated[
         Literal["table", "json", "csv"], typer.Option(help="JSON and CSV hold every device.")
     ] = "table",
@@ -70,7 +72,9 @@ def solve(
         if plan:
             result = plan.result
         else:
-            result = schemes.solve(scenario, scheme, objective, model=own, parameters=parameters)
+            result = schemes.solve(
+                scenario, scheme, objective, model=own, parameters=parameters, nodes=nodes
+            )
 
     try:
         if format == "table":

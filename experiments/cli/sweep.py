@@ -14,6 +14,7 @@ from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES
 from fl_alloc.experiments.cli import FAILED
 from fl_alloc.experiments.cli.options import (
     ModelOption,
+    NodesOption,
     ObjectiveChoice,
     ProblemOption,
     SetOption,
@@ -87,6 +88,7 @@ def sweep(
     model: ModelOption = None,
     problem: ProblemOption = None,
     values: SetOption = None,
+    nodes: NodesOption = None,
     reference: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Whose savings to show.  [default: optimal]"),
@@ -127,6 +129,7 @@ def sweep(
         "objective": objective,
         "model": model,
         "problem": problem,
+        "nodes": nodes,
         "parameters": {**asked.parameters, **split_pairs(values)},
         "reference": reference,
         "timeout": timeout,

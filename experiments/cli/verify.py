@@ -10,6 +10,7 @@ import typer
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.cli import FAILED
 from fl_alloc.experiments.cli.options import (
+    NodesOption,
     SetOption,
     note,
     noted_scenario,
@@ -47,6 +48,7 @@ def verify(
     settings: Settings,
     problem: Annotated[Path | None, typer.Option(metavar="FILE.py", help=_PROBLEM_HELP)] = None,
     values: SetOption = None,
+    nodes: NodesOption = None,
     closed_form: Annotated[
         str | None, typer.Option(metavar="NAME", help="Another function of the problem's file.")
     ] = None,
@@ -94,10 +96,12 @@ def verify(
         with prints_to_stderr():
             file, name = problem_file(problem, settings), closed_form or "closed_form"
         options = {"seed": settings.value("seed"), "solvers": names, "instance": instance}
-        options |= {"within": within, "parameters": split_pairs(values)}
+        options |= {"within": within, "parameters": split_pairs(values), "nodes": nodes}
         return _test_problem(file, name, options | ({"drops": drops} if drops else {}), out, format)
-    if closed_form is not None or instance is not None or within is not None or values:
-        raise InputError("--closed-form, --instance, --within and --set need --problem FILE.py")
+    if closed_form is not None or instance is not None or within is not None or values or nodes:
+        raise InputError(
+            "--closed-form, --instance, --within, --set and --nodes need --problem FILE.py"
+        )
     if candidate and (as_printed or checks is not None):
         raise InputError("--candidate names its own check; leave out --as-printed and --checks")
     scenario = noted_scenario(settings)
@@ -143,6 +147,7 @@ def _test_problem(
             saved = str(report.save_counterexample(_unused(out, f"counterexample-{name}", ".json")))
             words = ["--problem", file.where, "--closed-form", name, "--instance", saved]
             words += ["--within", options["within"]] if options["within"] else []
+            words += ["--nodes", str(options["nodes"])] if options["nodes"] else []
             replay = _replay(words, options["solvers"])
             remarks.append(f"Replay it: {replay}")
         except InputError as error:

@@ -188,6 +188,9 @@ def _columns(
         columns.append(TableColumn("rounds", "rounds", evaluated(trained, "rounds"), digits))
         columns.append(TableColumn("steps", "steps", evaluated(trained, "local_steps"), digits))
     columns += [_reported(comparison, name, labels) for name in comparison.reported]
+    solvers = [getattr(x, "solver", None) if x.status != "unsupported" else None for x in results]
+    if not trained or set(solvers) - {None, "IPOPT"}:
+        columns.append(TableColumn("solver", "solver", solvers))
     header = "uncompiled solve (ms)" if plain else "solve (ms)"
     columns.append(TableColumn("solve", header, solve_ms, ".2f"))
     if chosen:

@@ -168,6 +168,8 @@ def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
     time = attrgetter("completion_time_s", "computation_time_s", "communication_time_s")(cost)
     counts = f"{count(cost.rounds, 6)} rounds of {count(cost.local_steps, 4)} local steps"
     facts = {"scheme": result.scheme, "status": status}
+    if (solver := getattr(result, "solver", "IPOPT")) != "IPOPT":
+        facts["solver"] = solver
     if has_own_cost(result):
         facts["cost"] = f"{result.value:.7g} J"
     elif result.objective == WEIGHTED.name:

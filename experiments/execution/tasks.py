@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from fl_alloc.baselines.budget import NODES
 from fl_alloc.experiments.own_parameters import with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme, run
@@ -18,13 +19,14 @@ _DOUBTS = ("not proven", "not certified")
 
 class Task(NamedTuple):
     """`keywords` are the scheme's, and `parameters` the subject's. `rivals` are other schemes'
-    points, which `optimal` must match."""
+    points, which `optimal` must match. `nodes` is the budget of a proof."""
 
     drop: Scenario | Instance
     objective: str
     keywords: Mapping[str, Any] = {}
     parameters: Mapping[str, Any] = {}
     rivals: Sequence[Mapping[str, Any]] = ()
+    nodes: int = NODES
 
     def run(self, scheme: NamedScheme, subject: Subject) -> AnyResult:
         if self.keywords:
@@ -32,9 +34,10 @@ class Task(NamedTuple):
         if isinstance(self.drop, Instance):
             from fl_alloc.experiments.problems.solving import solve_instance
 
-            return solve_instance(subject, scheme, self.drop.seed, self.parameters, self.rivals)
+            seed = self.drop.seed
+            return solve_instance(subject, scheme, seed, self.parameters, self.rivals, self.nodes)
         model = with_parameters(subject, self.parameters)
-        return run(self.drop, scheme, self.objective, model, self.rivals)
+        return run(self.drop, scheme, self.objective, model, self.rivals, self.nodes)
 
     def failure(self, scheme: str, message: str) -> AnyResult:
         if isinstance(self.drop, Instance):

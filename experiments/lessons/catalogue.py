@@ -38,6 +38,7 @@ LESSONS = (
     Lesson(6, "scaling", "Why solvers mislead: one problem in SI units and scaled"),
     Lesson(7, "water-filling", "From a problem to a verified closed form, past a wrong one"),
     Lesson(8, "model", "Changing the model, up to a frontier and a baseline table"),
+    Lesson(9, "selection", "Choosing devices: relaxation, the duality gap, branch and bound"),
 )
 
 

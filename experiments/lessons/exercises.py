@@ -145,6 +145,23 @@ def _least_power_problem(function: Function) -> str:
         raise AssertionError(f"Water-filling should solve your problem, but {error}") from None
 
 
+def _choice(function: Function, whole: bool) -> str:
+    """The knapsack problem, or its relaxation."""
+
+    def draw(rng: np.random.Generator) -> dict[str, Any]:
+        need = rng.uniform(1, 6, 8)
+        samples = np.round(100 * need * rng.uniform(0.7, 1.3, 8))
+        return {"samples": samples, "need": need, "band": need.sum() * rng.uniform(0.3, 0.7)}
+
+    def problem(samples: Floats, need: Floats, band: float) -> cp.Problem:
+        x = cp.Variable(len(need), boolean=whole, name="x")
+        return cp.Problem(cp.Maximize(samples @ x), [need @ x <= band, x >= 0, x <= 1])
+
+    stated, drops = SimpleNamespace(draw=draw, problem=problem), 12
+    assert_problem(stated, function, drops=drops, solvers=None if whole else "IPOPT")
+    return _agreed(drops)
+
+
 def _same_optimum(make: Callable[[], Any], scenario: Scenario, equivalent: Scenario) -> str:
     """The certified solver checks a model through a built-in scenario with the same optimum."""
     try:
@@ -190,6 +207,7 @@ def _without(*steps: Function) -> tuple[str, ...]:
 
 _CPU = Exercise(partial(_step, "cpu_frequency"), _without(paper.cpu_frequency))
 _THEOREM_3 = _without(paper.bandwidth_and_power, paper.bandwidth_at_price)
+_BY_HAND = (*_without(), "cvxpy.problems.problem.solve", "scipy.optimize._milp.")
 
 EXERCISES = {
     "slowest_cpu": _CPU,
@@ -221,6 +239,8 @@ EXERCISES = {
     "least_power_problem": Exercise(_least_power_problem, _without()),
     "with_amplifier": Exercise(_with_amplifier, _without()),
     "with_battery": Exercise(_with_battery, _without()),
+    "fill_the_band": Exercise(partial(_choice, whole=False), _BY_HAND),
+    "branch_and_bound": Exercise(partial(_choice, whole=True), _BY_HAND),
 }
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fl_alloc.baselines.modeling.conditions import whole_entries
+from fl_alloc.baselines.modeling.evaluation import TOLERANCE
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError, interrupted
 from fl_alloc.experiments.problems.files import Data, copied, takes
@@ -84,7 +86,11 @@ def _variables(who: str, values: Mapping[str, Any], statement: Statement) -> Var
             return Fault(f"gives {'NaN' if np.isnan(odd) else odd.real} for {entry}")
         if array.imag.any() and not declared[name].is_complex():
             return Fault(f"gives complex values for {name}")
-        arrays[name] = array if declared[name].is_complex() else array.real
+        array = array if declared[name].is_complex() else array.real
+        is_whole = whole_entries(declared[name])
+        if (is_fraction := is_whole & (np.abs(array - np.round(array)) > TOLERANCE)).any():
+            return Fault(f"gives {array[is_fraction][0]:.9g} in {name}, which must be whole")
+        arrays[name] = np.where(is_whole, np.round(array) + 0.0, array)
     return Variables(arrays)
 
 

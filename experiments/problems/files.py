@@ -16,7 +16,8 @@ from fl_alloc.errors import InputError, interrupted
 from fl_alloc.experiments.own_parameters import OwnParameters, of_draw
 from fl_alloc.user_code import describe_failure, function_in, load_module
 
-MAX_ENTRIES, MAX_ROWS = 1000, 5000
+# The most scalar variables and constraints: of any problem, and of a linear one.
+LIMITS, LINEAR_LIMITS = (1000, 5000), (100_000, 100_000)
 Source = str | PathLike[str] | Any
 Data = dict[str, Any]
 _ITS_OWN = ("draw", "problem", "report")
@@ -47,13 +48,7 @@ class Problem(NamedTuple):
         problem = _called("problem", self.problem, **copied(data))
         if not isinstance(problem, cp.Problem):
             raise InputError(f"problem returned {type(problem).__name__}; return a cvxpy.Problem")
-        entries = sum(x.size for x in problem.variables())
-        rows = sum(x.size for x in problem.constraints)
-        if entries > MAX_ENTRIES or rows > MAX_ROWS:
-            raise InputError(
-                f"an instance has {entries:,} scalar variables and {rows:,} constraints, and the "
-                f"limits are {MAX_ENTRIES:,} and {MAX_ROWS:,}; let draw give smaller ones"
-            )
+        _check_size(problem)
         return problem
 
     def reported(self, data: Data, variables: Mapping[str, Any]) -> dict[str, float]:
@@ -114,6 +109,20 @@ def load_problem(source: Source) -> ProblemFile:
     draw, problem = (function_in(module, name, where) for name in ("draw", "problem"))
     report = getattr(module, "report", None)
     return ProblemFile(Problem(draw, problem, report if callable(report) else None), module, where)
+
+
+def _check_size(problem: Any) -> None:
+    entries = sum(x.size for x in problem.variables())
+    rows = sum(x.size for x in problem.constraints)
+    if entries <= LIMITS[0] and rows <= LIMITS[1]:
+        return
+    most_entries, most_rows = LINEAR_LIMITS if problem.is_lp() else LIMITS
+    if entries > most_entries or rows > most_rows:
+        raise InputError(
+            f"an instance has {entries:,} scalar variables and {rows:,} constraints, and the "
+            f"limits are {LIMITS[0]:,} and {LIMITS[1]:,}, or {LINEAR_LIMITS[0]:,} of each if it is "
+            "linear; let draw give smaller ones"
+        )
 
 
 def takes(function: Callable[..., Any], data: Data) -> bool:

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from fl_alloc.baselines.modeling.solvers.highs import is_linear
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.files import Data, Problem, ProblemFile, takes
 from fl_alloc.experiments.problems.solving import Posed
@@ -33,7 +36,9 @@ def preview(problem: Problem, seed: int, parameters: Mapping[str, Any]) -> Previ
     with redirect_stdout(sys.stderr):
         problem.check_repeatable(seed, parameters)
         posed = Posed(problem, seed, parameters)
-        s, start = posed.statement, next(posed.search().starts.usual())
+        s, search = posed.statement, posed.search()
+        start = np.clip(1.0, s.lower, s.upper) if is_linear(s) else next(search.starts.usual())
+        start = np.where(s.integer, np.round(start), start)
         try:
             reported = problem.reported(posed.data, s.values_at(start))
         except InputError:  # it may need a feasible point

@@ -18,7 +18,8 @@ class Instance(NamedTuple):
 class ProblemResult:
     """Its figures are None unless it is solved.
 
-    `value` is in the problem's own sense. Two values within `tolerance` cannot be told apart.
+    `value` is in the problem's own sense. Two values within `tolerance` cannot be told apart. No
+    point of the scheme's problem is better than `bound`.
     """
 
     scheme: str
@@ -26,6 +27,7 @@ class ProblemResult:
     message: str = ""
     value: float | None = None
     tolerance: float | None = None
+    bound: float | None = None
     gap: float | None = None
     worst_residual: float | None = None
     variables: dict[str, Any] = field(default_factory=dict)
@@ -42,8 +44,8 @@ class ProblemResult:
 
     def record(self) -> dict[str, Any]:
         """Everything but its variables and its reported quantities."""
-        keys = ("scheme", "status", "value", "gap", "worst_residual", "solver", "solve_time_s")
-        return {key: getattr(self, key) for key in (*keys, "message")}
+        keys = ("scheme", "status", "value", "bound", "gap", "worst_residual", "solver")
+        return {key: getattr(self, key) for key in (*keys, "solve_time_s", "message")}
 
     def plain_variables(self) -> dict[str, Any]:
         """For JSON, which has no complex numbers."""

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.modeling.breaches import breach, breaks_by_itself, undefined_part
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate, value_within
 from fl_alloc.baselines.modeling.holding import complete
 from fl_alloc.baselines.modeling.scaling import scale_at
-from fl_alloc.baselines.modeling.solvers.search import Search, is_feasible
-from fl_alloc.baselines.modeling.solvers.solution import NOT_FOUND, Solution, solution_of
+from fl_alloc.baselines.modeling.solvers.search import Search
+from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.claims import Fault, NoSolution, Value, Variables, claim_of
@@ -28,10 +29,11 @@ def solve_instance(
     seed: int,
     parameters: Mapping[str, Any],
     rivals: Sequence[Mapping[str, Any]] = (),
+    nodes: int = NODES,
 ) -> ProblemResult:
     """Raises InputError if the instance cannot be drawn, stated or reported on."""
     with redirect_stdout(sys.stderr):  # standard output holds the result alone
-        posed = Posed(problem, seed, parameters)
+        posed = Posed(problem, seed, parameters, nodes)
         began = time.perf_counter()
         solution = posed.optimum(rivals) if scheme.builtin else posed.answer_of(scheme)
         seconds = time.perf_counter() - began
@@ -43,7 +45,10 @@ def solve_instance(
 class Posed:
     """The instance of a seed. It is the first that `verify` draws from that seed."""
 
-    def __init__(self, problem: Problem, seed: int, parameters: Mapping[str, Any]) -> None:
+    def __init__(
+        self, problem: Problem, seed: int, parameters: Mapping[str, Any], nodes: int = NODES
+    ) -> None:
+        self._nodes = nodes
         self._problem, self.data = problem, problem.data(seed, 0, parameters)
         began = time.perf_counter()
         self._stated = problem.stated(self.data)
@@ -54,7 +59,8 @@ class Posed:
         return Search(self.statement, self._rng)
 
     def optimum(self, rivals: Sequence[Mapping[str, Any]] = ()) -> Solution:
-        return solution_of(self.search(), rivals=list(map(self.statement.point_of, rivals)))
+        points = list(map(self.statement.point_of, rivals))
+        return solution_of(self.search(), rivals=points, nodes=self._nodes)
 
     def answer_of(self, scheme: NamedScheme) -> Solution:
         s = self.statement
@@ -88,6 +94,7 @@ class Posed:
         result.value, result.worst_residual = found.value, found.worst
         result.tolerance = value_within(s, found, TOLERANCE)
         if solution.bound is not None:
+            result.bound = solution.bound
             size = max(abs(found.value), result.tolerance / TOLERANCE)
             result.gap = abs(found.value - solution.bound) / size if size else 0.0
         result.variables = s.values_at(found.point)
@@ -106,7 +113,7 @@ class Posed:
 
     def _completed(self, held: dict[str, Any]) -> Solution:
         s, names = self.statement, ", ".join(held)
-        point, rest = complete(self._stated, s, held, self._rng)
+        point, rest = complete(self._stated, s, held, self._rng, nodes=self._nodes)
         found = self._evaluated(point)
         if breaks_by_itself(s, found, s.entries_of(held)):
             return Solution("infeasible", f"with its {names}, every point {breach(s, found)}")
@@ -117,8 +124,7 @@ class Posed:
         return rest._replace(found=found)
 
     def _of_no_solution(self) -> Solution:
-        nearest, is_empty = self.search().feasibility
-        if is_empty:
-            return Solution("infeasible", "no point meets the constraints")
-        reason = "a point is feasible" if is_feasible(nearest) else NOT_FOUND
+        if (best := self.optimum()).status == "infeasible":
+            return best
+        reason = best.message if best.status == "failed" else "a point is feasible"
         return Solution("failed", f"returned None, which says that there is no solution: {reason}")

@@ -10,7 +10,7 @@ from fl_alloc.errors import InputError
 from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS, OwnParameters
 from fl_alloc.experiments.schemes import keywords_of, name_among
 from fl_alloc.experiments.studies.manifest import Axis
-from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, PROBLEM_NUMBERS, TOLERANCE
+from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, PROBLEM_EXTRAS, PROBLEM_NUMBERS
 from fl_alloc.inputs.numerals import split_quantity
 from fl_alloc.inputs.parameters import PARAMETERS, Key, find_parameter
 from fl_alloc.inputs.spelling import quoted
@@ -19,7 +19,7 @@ MOST_POINTS = 10_000
 TRANSFORM = "transform"
 # The other columns of the stored rows: on scenarios, and for a user's problem.
 _TAKEN = ("scheme", "drop", *NUMBERS, *FACTS)
-_TAKEN_IN_PROBLEMS = ("scheme", "drop", *PROBLEM_NUMBERS, TOLERANCE, *FACTS)
+_TAKEN_IN_PROBLEMS = ("scheme", "drop", *PROBLEM_NUMBERS, *PROBLEM_EXTRAS, *FACTS)
 _ZERO = re.compile(r"0*\.?0*")
 
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 import fl_alloc
 import fl_alloc.baselines
+from fl_alloc.baselines.budget import NODES
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import (
     OBJECTIVE,
@@ -27,9 +28,9 @@ from fl_alloc.experiments.execution.sources import comparable
 from fl_alloc.experiments.studies.rows import (
     COST,
     NUMBERS,
+    PROBLEM_EXTRAS,
     PROBLEM_NUMBERS,
     QUANTITIES,
-    TOLERANCE,
     Point,
     Quantity,
     Series,
@@ -40,7 +41,19 @@ from fl_alloc.model.objectives import objective_named
 
 MEANS = ("ranked", "own", "paired", "common")
 COLUMNS = ("feasible", "mean", "interval", "saving", "paired")
-_PACKAGES = ("fl-alloc", "numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "pyarrow")
+_PACKAGES = (
+    "fl-alloc",
+    "numpy",
+    "scipy",
+    "numba",
+    "cvxpy",
+    "ecos",
+    "scs",
+    "clarabel",
+    "casadi",
+    "pyscipopt",
+    "pyarrow",
+)
 
 
 class Record(BaseModel):
@@ -125,6 +138,7 @@ class Design(Record):
     sense: Literal["minimise", "maximise"] | None = None
     # Whether `optimal` is a search, which also starts from the other schemes' points.
     searches: bool = False
+    nodes: int = NODES
 
     def quantity(self, objective: str) -> str:
         if self.sense:
@@ -143,7 +157,7 @@ class Design(Record):
 
     @property
     def extras(self) -> tuple[str, ...]:
-        return (TOLERANCE, *self.reported) if self.sense else self.reported
+        return (*PROBLEM_EXTRAS, *self.reported) if self.sense else self.reported
 
     def quantities(self, objective: str) -> dict[str, Quantity]:
         """What a figure can show, under the user's labels."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
+from fl_alloc.baselines.budget import checked_nodes
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import as_text, joined
 from fl_alloc.experiments.execution.time_limit import parse_timeout
@@ -76,6 +77,7 @@ def _design(study: Study, about: About) -> Design:
         plots=(),
         own_cost=about.own_cost,
         searches=about.subject is not None,
+        nodes=checked_nodes(study.nodes),
     )
 
 

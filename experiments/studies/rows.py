@@ -31,11 +31,13 @@ COSTS = (
 NUMBERS = (*COSTS, "eta", "gap", "min_deadline_s", "value")
 # Those of them that a user's problem has.
 PROBLEM_NUMBERS = ("value", "gap")
-# The numbers that only some studies have, by name. Each is a column of its own in the stored file.
+# What only some studies have, by name. Each is a column of its own in the stored file.
 EXTRAS = "_extras"
 FACTS = ("drop_seed", "status", "message", EXTRAS)
 # An extra of a user's problem: two values this near cannot be told apart.
 TOLERANCE = "tolerance"
+# All of its extras. The last is text.
+PROBLEM_EXTRAS = (TOLERANCE, "bound", "solver")
 # The stored `value`, where it is the cost that a user's model puts in the place of the energy.
 COST = "cost_j"
 SOLVED = ("optimal", "feasible")
@@ -145,7 +147,7 @@ class Piece(NamedTuple):
         # A timeout says nothing of what the scheme would have answered.
         messages = enumerate(zip(ours["message"], theirs["message"], strict=False))
         rows = [k for k, both in messages if not any(str(x).startswith(TIMED_OUT) for x in both)]
-        near = np.array([(theirs[EXTRAS][k] or {}).get(TOLERANCE, 0.0) for k in rows])
+        near = np.array([(theirs[EXTRAS][k] or {}).get(TOLERANCE) or 0.0 for k in rows])
         return all(
             np.allclose(ours[key][rows], theirs[key][rows], CERTIFIED_GAP, near, equal_nan=True)
             for key in ("value" if quantity == COST else quantity, "min_deadline_s")
@@ -178,7 +180,7 @@ def _storable(message: str) -> str:
 def row_of(result: AnyResult, seed: int) -> Row:
     if isinstance(result, ProblemResult):
         numbers = (getattr(result, key, None) for key in NUMBERS)
-        extras = {**result.reported, TOLERANCE: result.tolerance} if result.solved else None
+        extras = {key: getattr(result, key) for key in PROBLEM_EXTRAS} | result.reported
         return *numbers, seed, result.status, _storable(result.message), extras
     return (
         *(_costs(result.evaluation) if result.solved else _NO_COSTS),

@@ -162,7 +162,8 @@ class _Solver:
         job, numbers = self._job, list(indices)
         keywords = job.design.keywords(self._point, name)
         parameters = {**job.parameters, **job.design.parameters(self._point)}
-        tasks = [Task(self._drops[k], job.objective, keywords, parameters) for k in numbers]
+        given = (job.objective, keywords, parameters, (), job.design.nodes)
+        tasks = [Task(self._drops[k], *given) for k in numbers]
         if job.design.searches and name == "optimal":
             pairs = zip(numbers, tasks, strict=True)
             tasks = [task._replace(rivals=self._rivals(k)) for k, task in pairs]

@@ -95,8 +95,7 @@ class Store:
                 elif tuple(map(tuple, layout)) != LAYOUT:
                     self._repack(layout)
                 self._drop_timeouts(manifest.design, work.timeout_s)
-                if manifest.design.searches and manifest.rivals != earlier.rivals:
-                    self._drop_unproven()
+                self._drop_unproven(manifest, earlier)
                 self._drop_stale(manifest, earlier, overwrite, work)
                 manifest = manifest.continuing(earlier)
             content = manifest.model_dump(mode="json")
@@ -176,9 +175,16 @@ class Store:
                 pieces = self._pieces([series])
                 self._replace(series, (part for x in pieces for part in x.without(outdated)))
 
-    def _drop_unproven(self) -> None:
-        """Another set of schemes may give `optimal` a better point, where it had no proof."""
-        for series in (series for series in self.done() if series.scheme == "optimal"):
+    def _drop_unproven(self, now: Manifest, earlier: Manifest) -> None:
+        """Where there was no proof, other schemes may give `optimal` a better point, and another
+        budget may give any scheme a proof."""
+        has_new_budget = now.design.nodes != earlier.design.nodes
+        schemes = set(now.design.drops) if has_new_budget else set()
+        if now.rivals != earlier.rivals or has_new_budget:
+            schemes.add("optimal")
+        if not now.design.searches:
+            return
+        for series in (series for series in self.done() if series.scheme in schemes):
             pieces = self._pieces([series])
             self._replace(series, (part for x in pieces for part in x.without(is_open)))
 
@@ -265,7 +271,7 @@ def schema_of(design: Design) -> Any:
             ("drop", pa.int64()),
             ("status", pa.string()),
             *((design.column(key), pa.float64()) for key in design.numbers),
-            *((key, pa.float64()) for key in design.extras),
+            *((key, pa.string() if key == "solver" else pa.float64()) for key in design.extras),
             ("message", pa.string()),
             ("drop_seed", pa.uint64()),
         ]
@@ -309,5 +315,5 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
                 first += len(part)
 
 
-def _known(numbers: dict[str, float | None]) -> dict[str, float]:
-    return {key: x for key, x in numbers.items() if x is not None}
+def _known(extras: dict[str, Any]) -> dict[str, Any]:
+    return {key: x for key, x in extras.items() if x is not None}

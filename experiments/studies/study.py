@@ -58,6 +58,8 @@ class Study:
         Values for the keywords of its `draw`, or for the numeric attributes of `model`.
     plot
         Quantities that each get a figure of their own, beside `plots`.
+    nodes
+        The budget of a proof with integers or without convexity; by default 10,000.
 
     Examples
     --------
@@ -84,3 +86,4 @@ class Study:
     problem: "Source | None" = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     plot: Sequence[str] = ()
+    nodes: int | None = None

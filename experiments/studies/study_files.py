@@ -25,6 +25,7 @@ _KEYS: dict[str, tuple[type, str]] = {
     "plot": (list, 'plot = ["served"]'),
     "reference": (str, 'reference = "optimal"'),
     "drops": (int, "drops = 1000"),
+    "nodes": (int, "nodes = 10000"),
     "seed": (int, "seed = 1"),
     "set": (dict, "[set] on a line of its own"),
     "vary": (dict, "[vary] on a line of its own"),

@@ -59,13 +59,14 @@ def assert_problem(
     solvers: Names = None,
     within: float | str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    nodes: int | None = None,
     save_to: str | PathLike[str] | None = None,
 ) -> None:
     """Fail unless a closed form for your own problem agrees on every instance.
 
     Parameters
     ----------
-    problem, closed_form, drops, seed, solvers, within, parameters
+    problem, closed_form, drops, seed, solvers, within, parameters, nodes
         As for `check_problem`.
     save_to : path, optional
         A JSON file for the smallest counterexample. It is overwritten.
@@ -84,6 +85,7 @@ def assert_problem(
         solvers=solvers,
         within=within,
         parameters=parameters,
+        nodes=nodes,
     )
     if report.passed:
         return

@@ -82,10 +82,10 @@ class Patterns:
         yield self._multiplied_out(monomial)
 
     def _monomial(self, x: Sum) -> Monomial:
-        if x.keys() == {0}:
-            return Monomial(np.sign(x[0]), [])
         if len(x) == 1:
             ((node, weight),) = x.items()
+            if value := self._known.fixed_value(node):
+                return Monomial(np.sign(weight * value), [])
             if found := self._monomial_of_node(node):
                 return found._replace(sign=found.sign * np.sign(weight))
         sign = self._known.sign(x)

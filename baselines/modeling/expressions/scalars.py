@@ -53,6 +53,11 @@ class Scalars:
             found &= self._curvature[node].times(weight)
         return found
 
+    def fixed_value(self, node: int) -> float | None:
+        """The one value that the bounds leave a node, if they leave one."""
+        low, high = self._ranges.low[node], self._ranges.high[node]
+        return float(low) if low == high else None
+
     def is_affine(self, x: Sum) -> bool:
         return all(node < self.tape.entries.stop for node in x)
 

@@ -117,4 +117,5 @@ class Tangent:
             room = np.abs(x) * np.where(is_accuracy, own * coordinate.slope(x), log_room)
         elif self._rules is None:
             room = np.where(program.logarithmic, x * log_room, room)
-        return float(np.abs(slope[slope != 0]) @ room[slope != 0])
+        can_move = (slope != 0) & (program.lower < program.upper)
+        return float(np.abs(slope[can_move]) @ room[can_move])

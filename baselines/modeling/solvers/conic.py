@@ -103,7 +103,14 @@ class _Rescaling:
                 row = row[finite]
             if row.size:
                 constraints.append(row == 0 if x.equality else row <= allowed)
-        return constraints
+        return constraints + (self._bounds() if s.is_narrowed else [])
+
+    def _bounds(self) -> list[Any]:
+        s = self.statement
+        point = cp.hstack([cp.vec(self(x), order="F") for x in s.variables])
+        above, below = (np.flatnonzero(s.integer & np.isfinite(x)) for x in (s.lower, s.upper))
+        limits = [(above, point - np.nan_to_num(s.lower)), (below, np.nan_to_num(s.upper) - point)]
+        return [room[entries] >= 0 for entries, room in limits if len(entries)]
 
     def _size(self, e: Any, otherwise: float = 1.0) -> Floats:
         size = self._of_sums(self.statement.translate(e)).reshape(e.shape, order="F")

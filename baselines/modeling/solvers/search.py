@@ -14,7 +14,7 @@ from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.convexity import Convexity, convexity
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, checked, evaluate
 from fl_alloc.baselines.modeling.expressions.linear import Mask
-from fl_alloc.baselines.modeling.scaling import scale_at, widened
+from fl_alloc.baselines.modeling.scaling import NEARLY_ZERO, is_divided_by, scale_at, widened
 from fl_alloc.baselines.modeling.solvers.conic import is_conic, solve_conic
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
 from fl_alloc.baselines.modeling.solvers.smooth import Program
@@ -34,6 +34,13 @@ _CONIC_FEASIBILITY = 1e-7
 RESCALINGS = (1.0, 3.0, 1 / 3, 10.0)
 # A scale this many times below the widest may freeze its entry.
 _FROZEN = 1e3
+# The methods whose gap needs no convexity.
+GLOBAL_METHODS = HIGHS, BRANCHING, ENUMERATION, SCIP = (
+    "HIGHS",
+    "branch and bound",
+    "enumeration",
+    "SCIP",
+)
 # A solver's run, with its point evaluated.
 Checked = Answer[Evaluation]
 
@@ -53,15 +60,32 @@ def is_feasible(run: Checked) -> bool:
 class Search:
     """Runs of solvers on one statement. Each is evaluated at the scale of the point it ends at."""
 
-    def __init__(self, statement: Statement, rng: np.random.Generator) -> None:
-        self.statement, self.starts = statement, StartingPoints(statement, rng)
-        self.proof: Convexity = convexity(statement)
+    def __init__(
+        self, statement: Statement, rng: np.random.Generator, proof: Convexity | None = None
+    ) -> None:
+        self.statement, self.starts, self._rng = statement, StartingPoints(statement, rng), rng
+        self.proof: Convexity = proof or convexity(statement)
         if statement.opaque and not self.is_conic:
             raise InputError(
                 f"{', '.join(statement.opaque)} is handled only in a problem that follows the DCP "
                 "rules, and this one does not; restate it without that atom or matrix inequality"
             )
+        # The statement before any narrowing.
+        self.widest = statement
+        # The entries that stand just beside 0, where the problem has only a limit.
+        self.at_pole: Mask = np.zeros(len(statement.lower), bool)
         self._programs: dict[bytes, Program] = {}
+
+    def within(self, lower: Floats, upper: Floats) -> "Search":
+        """On narrower bounds. A proof still holds there, and where there was none, one may now."""
+        s = self.statement
+        at_pole = (lower == 0) & (upper == 0) & ~s.integer & is_divided_by(s)
+        shift = np.where(at_pole, NEARLY_ZERO * self.starts.sizes, 0.0) if at_pole.any() else 0.0
+        narrowed = s.within(lower, upper, shift)
+        search = Search(narrowed, self._rng, self.proof if self.proof.proven else None)
+        search.starts = StartingPoints(narrowed, self._rng, self.starts)
+        search.at_pole, search.widest = at_pole, self.widest
+        return search
 
     @cached_property
     def is_conic(self) -> bool:
@@ -75,7 +99,8 @@ class Search:
 
     def is_certified(self, run: Checked) -> bool:
         """Whether the run proves that no point is better than its own, to the usual gap."""
-        if not (self.proof.proven and run.point and is_feasible(run)) or run.point.flat:
+        has_bound = self.proof.proven or run.solver in GLOBAL_METHODS
+        if not (has_bound and run.point and is_feasible(run)) or run.point.flat:
             return False
         return bool(run.gap <= CERTIFIED_GAP * run.point.unit)
 
@@ -84,7 +109,7 @@ class Search:
 
     def logarithmic(self, point: Floats, scale: Floats) -> Mask:
         """A positive entry is solved for in its logarithm, unless it is a zero or has an offset."""
-        found: Mask = (self.statement.lower > 0) & (point > 0) & (scale == point)
+        found: Mask = self.statement.above_zero & (point > 0) & (scale == point)
         return found
 
     def program(self, logarithmic: Mask) -> Program:
@@ -224,7 +249,7 @@ class Search:
         """Only rows in the form that was proven convex can prove that they conflict."""
         s = self.statement
         ratios = proof.logarithmic or not proof.proven
-        program = Program(s, s.lower > 0, phase_one=True, ratios=ratios)
+        program = Program(s, s.above_zero, phase_one=True, ratios=ratios)
         return solve_smooth(program, start, scale, "precise", proof.rules)
 
 

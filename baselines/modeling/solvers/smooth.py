@@ -83,7 +83,7 @@ class Program:
         s = self.statement = statement
         self.phase_one, self.objective = phase_one, s.objective.varying
         rows, equal = s.rows.take(np.flatnonzero(s.open_rows)), s.equal[s.open_rows]
-        self.epigraphs, below_epigraphs = _epigraphs(s, rows, equal)
+        self.epigraphs, below_epigraphs = epigraphs_of(s)
         self.rows = Linear.stacked([rows, below_epigraphs])
         self.equal = np.append(equal, np.zeros(below_epigraphs.size, bool))
 
@@ -216,13 +216,14 @@ def _poles(s: Statement) -> Linear:
     return Linear.stacked([x.take(np.flatnonzero(x.between(s.ranges).sign == 0)) for x in below])
 
 
-def _epigraphs(s: Statement, rows: Linear, equal: Mask) -> tuple[Integers, Linear]:
+def epigraphs_of(s: Statement) -> tuple[Integers, Linear]:
     """The maxima that become variables, and the rows that keep their arguments below them.
 
     Such a variable may exceed its maximum, which is harmless only if that can never help.
     """
     nodes, below = [np.zeros(0, np.int64)], []
     if maxima := [x for x in s.tape.steps if isinstance(x.operation, Piecewise)]:
+        rows, equal = s.rows.take(np.flatnonzero(s.open_rows)), s.equal[s.open_rows]
         wanted_small = Linear.stacked([s.objective, rows, -rows.take(np.flatnonzero(equal))])
         never_helps = s.tape.only_raising(wanted_small, s.ranges)
         for step in maxima:

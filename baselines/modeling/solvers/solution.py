@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.breaches import breach
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate
+from fl_alloc.baselines.modeling.solvers.global_search import GlobalRun, GlobalSearch
+from fl_alloc.baselines.modeling.solvers.highs import is_linear
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.search import (
     STARTS,
@@ -18,7 +21,7 @@ from fl_alloc.baselines.modeling.solvers.search import (
     with_time_of_all,
 )
 from fl_alloc.baselines.modeling.statement import quietly
-from fl_alloc.model.result import Status
+from fl_alloc.model.result import CERTIFIED_GAP, Status
 
 NOT_FOUND = "no feasible point was found, though none is ruled out"
 # An entry that ends this many times beyond its usual size has nothing to hold it.
@@ -27,7 +30,7 @@ _ADRIFT = 1e15
 
 class Solution(NamedTuple):
     """`found` is the best point or, if none is feasible, the nearest. `bound` is one on the
-    user's objective, if the status is `optimal`. `solver_time_s` is that of all runs,
+    user's objective, where one is proven. `solver_time_s` is that of all runs,
     and `compile_time_s` what CVXPY took to put the problem into a conic solver's form."""
 
     status: Status
@@ -45,9 +48,56 @@ class Solution(NamedTuple):
 
 @quietly
 def solution_of(
-    search: Search, hints: Sequence[Floats] = (), rivals: Sequence[Floats] = ()
+    search: Search,
+    hints: Sequence[Floats] = (),
+    rivals: Sequence[Floats] = (),
+    nodes: int = NODES,
 ) -> Solution:
     """The search begins at the `hints`, and its answer is no worse than a feasible `rival`."""
+    s = search.statement
+    scored = (evaluate(s, point, search.scale_at(point)) for point in rivals)
+    feasible = sorted((x for x in scored if x.worst <= TOLERANCE), key=lambda x: x.merit)
+    if s.integer.any() or is_linear(s):
+        found = GlobalSearch(search, nodes, start=hints[0] if hints else None).run()
+        return of_global(search, found, feasible)
+    local = _local(search, hints, feasible)
+    if local.is_proven or search.proof.proven:
+        return local
+    known = [local.found] if local.found and local.status == "feasible" else []
+    found = GlobalSearch(search, nodes, known).run()
+    best = of_global(search, found, feasible)
+    if not found.has_searched and not best.is_proven:
+        best = local._replace(message=f"{local.message}; {why_unproven(found.run)}")
+    return best._replace(solver_time_s=found.run.solve_s + local.solver_time_s)
+
+
+def why_unproven(run: Checked) -> str:
+    return f"{run.solver} gave no proof, as {run.status}"
+
+
+def of_global(search: Search, found: GlobalRun, rivals: Sequence[Evaluation] = ()) -> Solution:
+    """A bound stands only if no feasible point contradicts it."""
+    s, run, bound, best = search.statement, found.run, found.bound, found.run.point
+    why, effort = why_unproven(run), (run.solver, run.solve_s)
+    if rivals and not _holds_against(search, run, rivals[0]):
+        best = min(filter(None, (best, rivals[0])), key=lambda x: x.merit)
+        if best.merit < bound - max(TOLERANCE, best.leeway) * best.unit:
+            bound, why = -np.inf, f"a feasible point contradicts the bound of {run.solver}"
+    if best is None:
+        if found.is_empty:
+            return Solution("infeasible", "no point meets the constraints", None, None, *effort)
+        return Solution("failed", f"{NOT_FOUND}: {why}", None, None, *effort)
+    limit = s.core.value_at(min(bound, best.merit)) if bound > -np.inf else np.nan
+    if best.merit - bound <= CERTIFIED_GAP * best.unit and not best.flat:
+        return Solution("optimal", "", best, limit, *effort)
+    if not np.isfinite(limit):
+        return Solution("feasible", f"not proven optimal: {why}", best, None, *effort)
+    message = f"not proven optimal: {why}; no point is better than {limit:.7g}"
+    return Solution("feasible", message, best, limit, *effort)
+
+
+def _local(search: Search, hints: Sequence[Floats], feasible: Sequence[Evaluation]) -> Solution:
+    """By descents, which prove an optimum if the problem is convex."""
     s, run, remark = search.statement, search.optimum(hints=hints), ""
     if is_feasible(run) and not search.is_certified(run) and search.is_conic and not s.opaque:
         conic = search.optimum(DEFAULT_SOLVER, [run.require().point])  # Ipopt stalls at a kink
@@ -55,8 +105,6 @@ def solution_of(
             remark = f"solved by {conic.solver}, as {run.solver} gave no proof"
             run = with_time_of_all(conic, [run, conic])
 
-    scored = (evaluate(s, point, search.scale_at(point)) for point in rivals)
-    feasible = sorted((x for x in scored if x.worst <= TOLERANCE), key=lambda x: x.merit)
     if feasible and not _holds_against(search, run, feasible[0]):
         runs = [run, *(search.from_point(x.point) for x in feasible)]
         run = with_time_of_all(min(runs, key=lambda x: _rank(search, x, feasible[0])), runs)

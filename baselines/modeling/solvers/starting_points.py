@@ -16,12 +16,15 @@ _DRAWS = 30
 
 
 class StartingPoints:
-    def __init__(self, statement: Statement, rng: np.random.Generator) -> None:
-        self._statement, self._rng = statement, rng
+    def __init__(
+        self, statement: Statement, rng: np.random.Generator, wider: "StartingPoints | None" = None
+    ) -> None:
+        """`wider` are those of the same problem on wider bounds, whose sizes serve."""
+        self._statement, self._rng, self._wider = statement, rng, wider
 
     @cached_property
     def sizes(self) -> Floats:
-        return usual_sizes(self._statement)
+        return self._wider.sizes if self._wider else usual_sizes(self._statement)
 
     def usual(self) -> Iterator[Floats]:
         """Without end: points of about the sizes that the problem suggests, the plainest first."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 
@@ -13,6 +13,7 @@ from fl_alloc.baselines.modeling.breaches import breach, digits, undefined_part
 from fl_alloc.baselines.modeling.evaluation import BINDING, TOLERANCE, Evaluation, checked, evaluate
 from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
+from fl_alloc.baselines.modeling.solvers.global_search import GlobalRun
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.kkt import kkt_residual
 from fl_alloc.baselines.modeling.solvers.search import (
@@ -22,7 +23,9 @@ from fl_alloc.baselines.modeling.solvers.search import (
     Search,
     with_time_of_all,
 )
+from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import percent
+from fl_alloc.experiments.problems.files import LIMITS
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered
 
 # For the closed form's KKT residual, and its distance from a solver's point.
@@ -33,6 +36,7 @@ FEASIBLE, _LEVERAGE, _ROUNDING = 1e-9, 1e3, 1e-13
 _FAR = 1e9
 # Of the starts for a problem without a proof, so many do not depend on the closed form.
 _FRESH_STARTS = 5
+_HIDDEN = "rounding hides the closed form's error, as terms cancel or vanish"
 Finding = tuple[Verdict, str]
 
 
@@ -41,12 +45,14 @@ class ProblemRow(Row):
     """`difference` is how much worse the solver's value is, as a share of the objective's unit.
 
     `distance` is the largest relative difference in an entry of a variable. `proven` says that the
-    verdict holds against every point, and not only against those that the solver found.
+    verdict holds against every point, and not only against those that the solver found. A global
+    method's `bound` is a value that no point beats.
     """
 
     kkt_residual: float = math.nan
     distance: float = math.nan
     proven: bool = False
+    bound: float = math.nan
 
 
 def problem_row(check: str, run: Checked, finding: Finding, **figures: float | bool) -> ProblemRow:
@@ -65,6 +71,11 @@ def problem_row(check: str, run: Checked, finding: Finding, **figures: float | b
         solve_time_s=run.solve_s,
         **{"tolerance": TOLERANCE} | unknown | figures,  # type: ignore[arg-type]
     )
+
+
+def is_combinatorial(s: Statement) -> bool:
+    """Whether only a global method takes it: it has free integers, or is a large linear program."""
+    return bool((s.integer & (s.lower < s.upper)).any()) or len(s.lower) > LIMITS[0]
 
 
 class Examination:
@@ -101,7 +112,9 @@ class Examination:
     @cached_property
     def kkt(self) -> float:
         """NaN where there is no derivative to go by."""
-        if self.statement.opaque or self.closed.worst > TOLERANCE or self.closed.flat:
+        if self.statement.opaque or is_combinatorial(self.statement):
+            return math.nan
+        if self.closed.worst > TOLERANCE or self.closed.flat:
             return math.nan
         program, log_log = self.search.program(self._logarithmic), self.search.proof.logarithmic
         return kkt_residual(program, self.closed.point, self.scale, log_log)
@@ -110,7 +123,10 @@ class Examination:
         """Each inequality, with the entries that bind at the closed form, and all its entries."""
         s = self.statement
         for k, condition in enumerate(s.conditions):
-            if not condition.equality and not condition.label.startswith("the declared form"):
+            is_choice = not condition.stated and s.integer.any()  # such as a Boolean's 0 and 1
+            if not (
+                condition.equality or is_choice or condition.label.startswith("the declared form")
+            ):
                 binds = self.closed.residuals[s.owner == k] > -BINDING
                 # Nobody expects a positive variable to reach zero.
                 if condition.stated or not s.positive.any() or binds.any():
@@ -124,6 +140,25 @@ class Examination:
         self._has_rival = any(self._distance(x) > FIRST_ORDER for x in rivals)
         fault = self.fault(found) if self.closed.worst > TOLERANCE else None
         return [self.row(check, run, fault or self._weigh(run)) for run in runs]
+
+    def global_row(self, check: str, found: GlobalRun) -> ProblemRow:
+        """A global method's verdict. It knew the closed form's point, if that is feasible."""
+        run, closed = found.run, self.closed
+        finding: Finding = "agree", ""
+        if closed.worst > TOLERANCE:
+            finding = self.fault([run.point] if run.point else [])
+        elif run.point and self._beats(run.point):
+            finding, self.better = ("disagree", self.defeat(run.point)), run.point
+        elif closed.flat or closed.blur > FIRST_ORDER:
+            finding = "no answer", _HIDDEN
+        elif not found.has_searched:
+            finding = "no answer", run.status
+        elif run.point and closed.gain_of(run.point) > TOLERANCE + 10 * closed.blur:
+            finding = "no answer", "its point is better, but not quite feasible"
+        is_bounded = closed.merit - found.bound <= (TOLERANCE + 10 * closed.blur) * closed.unit
+        proven, core = finding[0] == "agree" and bool(is_bounded), self.statement.core
+        bound = core.value_at(found.bound) if np.isfinite(found.bound) else math.nan
+        return replace(self.row(check, run, finding), proven=proven, bound=bound)
 
     def row(self, check: str, run: Checked, finding: Finding) -> ProblemRow:
         found = run.point
@@ -167,7 +202,7 @@ class Examination:
         if found.worst > TOLERANCE:
             return "no answer", f"its point breaks a constraint by {found.worst:.1e}"
         if self.closed.flat or self.closed.blur > FIRST_ORDER:
-            return "no answer", "rounding hides the closed form's error, as terms cancel or vanish"
+            return "no answer", _HIDDEN
         gain = self.closed.gain_of(found)
         if not abs(gain) <= TOLERANCE + 10 * self.closed.blur:
             side = "better, but not quite feasible" if gain > 0 else "worse"

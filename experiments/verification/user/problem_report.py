@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fl_alloc.atomic import write_bytes
-from fl_alloc.baselines.modeling.solvers.search import STARTS
+from fl_alloc.baselines.modeling.solvers.search import GLOBAL_METHODS, STARTS
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.user.counterexamples import Counterexample
 from fl_alloc.experiments.verification.user.evidence import ProblemRow
@@ -31,8 +31,8 @@ class ProblemReport(Verification):
     Attributes
     ----------
     scope : {"global", "local"} or None
-        For `agree`: whether every instance has a proof, or the closed form is only the best of
-        several starts.
+        For `agree`: whether every instance has a proof, or the closed form is only the best
+        point found.
     worst_residual, kkt_residual : float
         The closed form's largest, over all instances. Both are relative.
     never_bound, always_bound : tuple of str
@@ -119,6 +119,10 @@ class Tested(NamedTuple):
     is_convex: bool
     reason: str
     is_infeasible: bool
+    # Whether only a global method takes it; why that gave no proof; and if its budget ran out.
+    is_combinatorial: bool
+    doubt: str
+    ran_out: bool
     # The closed form's largest residual, and that row's name.
     worst: tuple[float, str] | None
     # For each inequality: its label, its entries that bind, and all its entries.
@@ -202,21 +206,32 @@ def _agreement(
         where = f"number {row.drop} ({row.solver})"
         return f"{message}. There is no answer on {where}: {row.message}", None
 
-    unproven = [x for x in instances if not x.is_proven]
-    if not unproven:
-        rules = " and ".join(sorted({x.reason for x in instances if x.is_convex}))
-        why = (
-            f"{rules} prove the problem convex" if rules else "every instance is proven infeasible"
-        )
-        return f"{message}. The optimum is global: {why}", "global"
-    where = "each" if len(unproven) == len(instances) else f"{len(unproven)} of them"
-    if reasons := sorted(x.reason for x in unproven if not x.is_convex):
-        doubt = (
-            f"It is only the best of {STARTS} starts on {where}, not proven global: {reasons[0]}"
-        )
-    else:
-        doubt = f"The problem is convex, but no solver gave a proof on {where}"
-    return f"{message}. {doubt}", "local"
+    if unproven := [x for x in instances if not x.is_proven]:
+        return f"{message}. {_doubt(unproven, len(instances))}", "local"
+    return f"{message}. The optimum is global: {_proof(instances)}", "global"
+
+
+def _proof(instances: list[Tested]) -> str:
+    proofs = (row.solver for x in instances for row in x.rows if row.proven)
+    if methods := sorted(set(proofs) & set(GLOBAL_METHODS)):
+        return f"it is proven by {' and '.join(methods)}"
+    rules = " and ".join(sorted({x.reason for x in instances if x.is_convex}))
+    return f"{rules} prove the problem convex" if rules else "every instance is proven infeasible"
+
+
+def _doubt(unproven: list[Tested], total: int) -> str:
+    where = "each" if len(unproven) == total else f"{len(unproven)} of them"
+    first = min(unproven, key=lambda x: (x.is_convex, not x.doubt))
+    doubt = first.doubt + (". Try more --nodes" if first.ran_out else "")
+    bounded = (row for x in unproven for row in x.rows if math.isfinite(row.bound))
+    if gaps := [abs(x.bound / x.closed_form_value - 1) for x in bounded if x.closed_form_value]:
+        where += f", within {percent(max(gaps))} of a bound on {len(gaps)}"
+    if first.is_combinatorial:
+        return f"It is only the best point found on {where}, not proven global: {doubt}"
+    if first.is_convex:
+        return f"The problem is convex, but no solver gave a proof on {where}"
+    reasons = "; ".join(filter(None, (first.reason, doubt)))
+    return f"It is only the best of {STARTS} starts on {where}, not proven global: {reasons}"
 
 
 def _untested_branches(instances: list[Tested]) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fl_alloc.baselines.budget import VERIFY_NODES, checked_nodes
 from fl_alloc.baselines.formulations.solvers import solver_name
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.statement import Statement
@@ -25,6 +26,8 @@ from fl_alloc.inputs.spelling import quoted
 
 # The instances that a closed form is tested on, unless the user says otherwise.
 INSTANCES = 100
+# After so many without a proof, the default budget shrinks.
+_PATIENCE = 3
 
 
 def check_problem(
@@ -37,6 +40,7 @@ def check_problem(
     instance: str | PathLike[str] | None = None,
     within: float | str | None = None,
     parameters: Mapping[str, Any] | None = None,
+    nodes: int | None = None,
     progress: bool = False,
 ) -> ProblemReport:
     """Test a closed form for a CVXPY problem of your own, against generic solvers.
@@ -51,7 +55,8 @@ def check_problem(
     drops, seed : int
         How many instances to draw, and from which seed.
     solvers : str or list of str, optional
-        By default Ipopt and, for a DCP problem, ECOS and Clarabel.
+        By default Ipopt and, for a DCP problem, ECOS and Clarabel; with integers or without
+        convexity, also a global method.
     instance : path, optional
         A saved counterexample, to test in place of the draws.
     within : float or str, optional
@@ -59,6 +64,9 @@ def check_problem(
         value may be worse than the optimum.
     parameters : dict, optional
         Values for the keywords of `draw`.
+    nodes : int, optional
+        The budget of each proof with integers or without convexity. By default it is 2,000, until
+        three instances have got no proof.
     progress : bool
         Draw a bar on standard error.
 
@@ -90,17 +98,25 @@ def check_problem(
     given = None if solvers is None else chosen(solvers, [IPOPT], "solver", _solver_name)
     values = file.problem.parameters.changed(parameters)
     test = partial(_test, file.problem, name, function, given, share)
+    budget = checked_nodes(nodes, VERIFY_NODES)
     if instance is not None:
         if parameters:
             raise InputError("a saved instance has its own parameters; leave them out")
         seed, drop, data, values = read_instance(instance)
         data = file.problem.data(seed, drop, values) if data is None else data
-        return report_of(name, [test(seed, drop, values, data)], share, is_replay=True)
+        return report_of(name, [test(seed, drop, values, data, budget)], share, is_replay=True)
 
-    instances = []
+    instances: list[Tested] = []
     with progress_bar(drops, "verifying") if progress else nullcontext() as advance:
         for drop in range(drops):
-            instances.append(test(seed, drop, values, file.problem.data(seed, drop, values)))
+            data = file.problem.data(seed, drop, values)
+            instances.append(tested := test(seed, drop, values, data, budget))
+            # The scope is local by now, and further attempts at a proof would only cost time.
+            if (
+                nodes is None
+                and len([x for x in instances if x.doubt and not x.fault]) == _PATIENCE
+            ):
+                budget = VERIFY_NODES // 20 if tested.is_combinatorial else 0
             if advance:
                 advance(1)
     return report_of(name, instances, share)
@@ -116,10 +132,12 @@ def _test(
     drop: int,
     parameters: Mapping[str, Any],
     data: Data,
+    nodes: int,
 ) -> Tested:
     problem = stated.stated(data)
     s = Statement(problem)
-    trial = Trial(name, problem, s, np.random.default_rng([seed, drop, 1]), solvers, within)
+    rng = np.random.default_rng([seed, drop, 1])
+    trial = Trial(name, problem, s, rng, solvers, within, nodes)
     rows, examination, better, is_infeasible = trial.test(claim_of(function, name, data, s))
     closed = examination.closed if examination else None
     ours, theirs = (s.values_at(found.point) if found else None for found in (closed, better))
@@ -133,6 +151,9 @@ def _test(
         is_convex=trial.search.proof.proven,
         reason=trial.search.proof.reason,
         is_infeasible=is_infeasible,
+        is_combinatorial=trial.is_combinatorial,
+        doubt=trial.doubt,
+        ran_out=trial.ran_out,
         worst=worst,
         binding=list(examination.binding()) if examination else [],
     )

@@ -90,6 +90,10 @@ def test_likely_slips_fail():
 
     assert not checked("band_for_rate", lambda s, r: 1.01 * SOLUTIONS["band_for_rate"](s, r)).passed
     assert not checked("capped_water", uncapped).passed
+    relaxed = SOLUTIONS["fill_the_band"]
+    assert "must be whole" in checked("branch_and_bound", relaxed).message
+    rounded = checked("branch_and_bound", lambda **data: {"x": np.floor(relaxed(**data)["x"])})
+    assert "a feasible point has" in rounded.message
     assert "Water-filling should solve" in checked("least_power_problem", in_nats).message
     squared = checked("with_amplifier", lambda x: SOLUTIONS["with_amplifier"](np.square(x)))
     assert "and the right one is" in squared.message

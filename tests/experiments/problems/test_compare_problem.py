@@ -88,7 +88,9 @@ def test_a_scheme_without_a_completion_is_infeasible():
     ("build", "statuses", "words"),
     [
         (lambda x, y: (cp.Minimize(x), x**2 + y**2 <= 1, x + y >= 2), ["infeasible"] * 2, ""),
-        (lambda x, y: (cp.Minimize(x), x**2 + y**2 <= 1, x * y >= 2), ["failed"] * 2, "ruled out"),
+        (lambda x, y: (cp.Minimize(x), x**2 + y**2 <= 1, x * y >= 2), ["infeasible"] * 2, ""),
+        (lambda x, y: (cp.Minimize(x), cp.exp(99 * x * y) <= -cp.exp(x)), ["failed"] * 2, ""),
+        (lambda x, y: (cp.Minimize(x), (x * y) ** 2 <= 2 * x * y - 2), ["failed"] * 2, "ruled out"),
         (lambda x, y: (cp.Minimize(x + y), y >= 0), ["failed"] * 2, "unbounded"),
     ],
 )
@@ -125,6 +127,7 @@ def test_optimal_is_no_worse_than_a_point_that_no_start_finds():
     [
         ("propositions/mimo_covariance.py", None, [4]),  # its first run has entries near 1e-8
         ("problems/field.py", "ErrorProbabilities", range(3)),
+        ("problems/field.py", "ReflectingSurface", range(2)),
         ("problems/field.py", "HoverPoint", range(3)),
         ("problems/field.py", "MinimumVarianceBeam", range(3)),
         ("verdicts/plateau.py", None, range(3)),

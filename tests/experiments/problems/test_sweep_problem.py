@@ -27,7 +27,7 @@ def test_the_rows_have_the_parameters_and_the_quantities(cli, stored):
     assert cli(*SWEEP, "--vary", "users=2,3", "--set", "rent=10", "--drops", 2).exit_code == 0
     rows = stored()
     assert list(rows) == [
-        *("users", "scheme", "drop", "status", "value", "gap", "tolerance"),
+        *("users", "scheme", "drop", "status", "value", "gap", "tolerance", "bound", "solver"),
         *("served", "least_band", "message", "drop_seed"),
     ]
     assert rows.groupby("drop").drop_seed.nunique().tolist() == [1, 1]

@@ -30,8 +30,12 @@ def bowl(x, y):
 
 
 def valleys(x, y):
-    """The optimum is -1/4, at (0, ±√½)."""
+    """The optimum is -1/4, at (0, ±√½). Without bounds there is no proof."""
     return [x**2 + y**4 - y**2]
+
+
+def boxed_valleys(x, y):
+    return *valleys(x, y), cp.abs(x) <= 3, cp.abs(y) <= 3
 
 
 def empty(x, y):
@@ -57,11 +61,14 @@ def empty_but_not_convex(x, y):
         (valleys, -0.25, "agree", "local", ""),
         (valleys, -0.2, "disagree", None, "a feasible point has -0.25"),
         (valleys, -0.3, "no answer", None, "the best point found has -0.25"),
+        (boxed_valleys, -0.3, "disagree", None, "no point is better than -0.25"),
+        (boxed_valleys, -0.25, "agree", "global", "proven by SCIP"),
+        (boxed_valleys, {"x": 0.1}, "disagree", None, ""),
         (bowl, np.nan, "disagree", None, "gives the value nan"),
         (bowl, None, "disagree", None, "a point is feasible"),
         (empty, None, "agree", "global", ""),
         (empty, np.inf, "agree", "global", ""),
-        (empty_but_not_convex, None, "agree", "local", "not proven"),
+        (empty_but_not_convex, None, "agree", "global", "proven by SCIP"),
     ],
 )
 def test_each_kind_of_claim(build, claim, verdict, scope, words):

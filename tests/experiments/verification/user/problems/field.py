@@ -50,8 +50,6 @@ class ZeroForcing:
 
 
 class ReflectingSurface:
-    scope = "local"
-
     def draw(rng):
         return {"h": fading(rng, 4), "direct": fading(rng, 1)[0]}
 
@@ -306,8 +304,6 @@ class ErrorProbabilities:
 class SigmoidHarvester:
     """A rectifier saturates, and at first its curve is convex."""
 
-    scope = "local"
-
     def draw(rng):
         return {"g": rng.uniform(0.5, 1, 2)}
 
@@ -325,8 +321,6 @@ class SigmoidHarvester:
 
 class ToneFit:
     """Many valleys, of which one is deepest."""
-
-    scope = "local"
 
     def draw(rng):
         return {"f": rng.uniform(1, 2)}

@@ -43,8 +43,6 @@ class SlowestUpload:
 
 
 class BitsPerJoule:
-    scope = "local"
-
     def draw(rng):
         return {"g": 10 ** rng.uniform(2, 7), "c": 10 ** rng.uniform(-2, 0), "B": wide(rng)}
 
@@ -217,8 +215,6 @@ class Median(GroupThreshold):
 class Rayleigh:
     """Not convex, and -x is as good as x."""
 
-    scope = "local"
-
     def draw(rng):
         A = rng.normal(size=(4, 4))
         return {"A": wide(rng) * (A + A.T), "r": wide(rng)}
@@ -353,8 +349,6 @@ class AnyScaleWillDo:
 class OnOrOff:
     """The sum rate of two links that interfere is best at a corner."""
 
-    scope = "local"
-
     def draw(rng):
         return {"G": 10 ** rng.uniform(-12, -9, (2, 2))}
 
@@ -417,8 +411,6 @@ class EntriesOfEverySize:
 
 class Offloading:
     """The split at which the local and the remote part end together."""
-
-    scope = "local"
 
     def draw(rng):
         return {

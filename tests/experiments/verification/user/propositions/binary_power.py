@@ -1,8 +1,6 @@
 import cvxpy as cp
 import numpy as np
 
-scope = "local"
-
 
 # With two links that interfere, the best powers are on or off.
 def draw(rng):

@@ -1,7 +1,5 @@
 import cvxpy as cp
 
-scope = "local"
-
 
 # CVXPY reads a cube on the positive half-line. As printed, x = a is only a local minimum.
 def draw(rng):

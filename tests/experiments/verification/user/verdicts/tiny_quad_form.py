@@ -1,8 +1,6 @@
 import cvxpy as cp
 import numpy as np
 
-scope = "local"
-
 
 # Received power in SI units. CVXPY takes so small a matrix for both convex and concave.
 def draw(rng):
