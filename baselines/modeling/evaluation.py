@@ -16,6 +16,10 @@ from fl_alloc.baselines.modeling.statement import Statement, quietly, usable
 
 # Where terms vanish, a residual is relative to this share of their usual size.
 _FLOOR = 1e-3
+# An objective below this share of its smallest choice is 0.
+_NOTHING = 1e-11
+# A row's terms below this share are those of a point just beside a pole.
+_BESIDE = 1e-20
 # Terms may be this many times what the variables can change, before they count as an offset.
 _OFFSET = 4.0
 _ROUNDING = 2 * np.finfo(float).eps
@@ -102,7 +106,7 @@ def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[
     sums = Linear.stacked([s.objective.varying, s.rows])
     finite = np.where(np.isfinite(values), values, 0)
     larger_side = (sums.magnitude(finite) + np.abs(sums.at(finite))) / 2
-    terms = usable(np.maximum(larger_side, _FLOOR * sums.magnitude(s.tape.sizes(values, scale))))
+    terms = usable(np.maximum(larger_side, _FLOOR * _usual_terms(s, sums, values, scale)))
 
     sensitivity = sums.varying.magnitude(sensitivities(s.tape, values, scale))
     # Without saturation, what does not move is flat on paper too, as max(x, 0) is below 0.
@@ -113,6 +117,25 @@ def _units(s: Statement, values: Floats, scale: Floats, noise: Floats) -> tuple[
     least = np.maximum(noise, np.finfo(float).tiny)
     movable = np.where(is_still & ~is_flat, np.inf, np.maximum(_OFFSET * sensitivity, least))
     return np.minimum(terms, movable), is_flat
+
+
+def _usual_terms(s: Statement, sums: Linear, values: Floats, scale: Floats) -> Floats:
+    """An integer that is 0 is exactly so. Its weight, often a big M, must widen no tolerance."""
+    sizes = s.tape.sizes(values, scale)
+    if not s.integer.any():
+        return sums.magnitude(sizes)
+    exact = s.tape.sizes(values, np.where(s.integer, 0.0, scale))
+    # But what stands only beside a pole has no size of its own.
+    whole = sums.magnitude(sizes)
+    usual = np.where(sums.magnitude(values) <= _BESIDE * whole, whole, sums.magnitude(exact))
+    # If nothing at all is chosen, the objective is measured by its smallest choice.
+    choices = np.abs(s.objective.weights) * (sizes - exact)[s.objective.nodes]
+    least = choices[choices > 0].min(initial=np.inf)
+    if least < np.inf and s.objective.varying.magnitude(values)[0] <= _NOTHING * least:
+        usual[0] = least
+    else:
+        usual[0] = sums.magnitude(exact)[0]
+    return usual
 
 
 @quietly

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -101,9 +102,7 @@ class GlobalSearch:
 
     def _claimed(self, method: str, bounds: Interval, enough: float) -> Claimed:
         if method == HIGHS:
-            claimed = solve_linear(self._statement, bounds, self._nodes)
-            self._polish(claimed.point)
-            return claimed
+            return self._by_highs(bounds)
         if method != SCIP:
             solves = math.ceil(self._nodes / _NODES_A_SOLVE)
             return self._branch(bounds, method == BRANCHING, solves, enough)
@@ -122,6 +121,16 @@ class GlobalSearch:
         ending = f"it stopped at the limit of {self._nodes:,} nodes"
         return claimed._replace(ending=ending) if claimed.ending else claimed
 
+    def _by_highs(self, bounds: Interval) -> Claimed:
+        """It runs again if a cost that the optimum avoids, such as a penalty, set its tolerance."""
+        claimed = solve_linear(self._statement, bounds, self._nodes)
+        self._polish(claimed.point)
+        if self._best and self._best.unit < 1e-2 * claimed.unit:
+            again = solve_linear(self._statement, bounds, self._nodes, self._best.unit)
+            self._polish(again.point)
+            return again._replace(solve_s=claimed.solve_s + again.solve_s)
+        return claimed
+
     def _by_scip(self, bounds: Interval, enough: float) -> Claimed:
         """Its gap is in the unit of the best point, so it runs again if that unit was far off."""
         from fl_alloc.baselines.modeling.solvers.scip import solve_global  # a tenth of a second
@@ -133,7 +142,8 @@ class GlobalSearch:
             guess = np.where(self._best.scale > 1e-3 * guess, self._best.scale, guess)
         # Powers of 2 scale without rounding. On coefficients that were only nearly 1, SCIP has
         # called a feasible problem infeasible.
-        scale = 2 ** np.round(np.log2(np.where(is_bounded, scale_within(s, *bounds), guess)))
+        exponents = np.log2(np.where(is_bounded, scale_within(s, *bounds), guess))
+        scale: Floats = np.exp2(np.round(exponents))
         sizes = s.tape.sizes(s.tape.values(scale), scale)
         unit = (
             self._best.unit if self._best else usable(s.objective.varying.magnitude(sizes)).item()
@@ -186,11 +196,8 @@ class GlobalSearch:
         return exact if is_as_good else found
 
     def _judged(self, method: str, claimed: Claimed) -> GlobalRun:
-        best, bound, ending = (
-            self._best and self._on_bounds(self._best),
-            claimed.bound,
-            claimed.ending,
-        )
+        best = self._best and self._on_bounds(self._best)
+        bound, ending = claimed.bound, claimed.ending
         if best is None:
             status = ending or ("infeasible" if bound == math.inf else "its point is not feasible")
             return GlobalRun(Answer(None, method, status, solve_s=claimed.solve_s), bound)
@@ -199,16 +206,6 @@ class GlobalSearch:
         gap = max(best.merit - bound, 0.0)
         is_proven = gap <= CERTIFIED_GAP * best.unit
         status = "optimal" if is_proven else ending or "the gap is open"
-        run = Answer(
-            best,
-            method,
-            status,
-            0.0,
-            claimed.solve_s,
-            bound,
-            gap,
-            best.value,
-            best.worst,
-            is_proven,
-        )
+        run = Answer(best, method, status, solve_s=claimed.solve_s, gap=gap, converged=is_proven)
+        run = replace(run, value=best.value, residual=best.worst)
         return GlobalRun(run, min(bound, best.merit), self._has_searched)

@@ -31,8 +31,9 @@ def is_linear(s: Statement) -> bool:
 
 
 @quietly
-def solve_linear(s: Statement, bounds: Interval, nodes: int) -> Claimed:
-    """`bounds` are those that the rows imply. They give the scales."""
+def solve_linear(s: Statement, bounds: Interval, nodes: int, unit: float = np.inf) -> Claimed:
+    """`bounds` are those that the rows imply, and give the scales. The objective is measured in
+    `unit`, if that is below its largest term."""
     rows = Linear.stacked([s.rows.take(np.flatnonzero(s.open_rows)), epigraphs_of(s)[1]])
     equal = np.zeros(rows.size, bool)
     equal[: np.count_nonzero(s.open_rows)] = s.equal[s.open_rows]
@@ -43,11 +44,12 @@ def solve_linear(s: Statement, bounds: Interval, nodes: int) -> Claimed:
     lower = np.append(np.where(s.integer, bounds.low, s.lower), -maxima) / scale[1:]
     upper = np.append(np.where(s.integer, bounds.high, s.upper), maxima) / scale[1:]
 
-    (matrix, sizes), (costs, unit) = _scaled(rows, scale), _scaled(s.objective, scale)
+    (matrix, sizes), (costs, usual) = _scaled(rows, scale), _scaled(s.objective, scale)
+    unit = min(unit / _LARGEST, usual.item())
     most = -rows.offset / sizes
     call = partial(
         milp,
-        costs.toarray().ravel(),
+        costs.toarray().ravel() * (usual.item() / unit),
         integrality=np.append(s.integer, np.zeros(len(maxima))),
         bounds=Bounds(lower, upper),
         constraints=LinearConstraint(matrix, np.where(equal, most, -np.inf), most),
@@ -59,16 +61,18 @@ def solve_linear(s: Statement, bounds: Interval, nodes: int) -> Claimed:
 
     point = None if found.x is None else found.x[: len(entries)] * entries
     bound = found.fun if found.status == _OPTIMAL and not s.integer.any() else found.mip_dual_bound
-    bound = -np.inf if bound is None else bound * unit.item() + s.objective.offset.item()
+    bound = -np.inf if bound is None else bound * unit + s.objective.offset.item()
     if (np.abs(matrix.data) < _LEAST).any():
         return Claimed(point, -np.inf, "the terms of a constraint differ too much in size", seconds)
-    if found.status == _INFEASIBLE:
+    if found.status == _INFEASIBLE and "infeasible" in found.message:  # or a faulty model
         return Claimed(None, np.inf, "", seconds)
     if found.status == _UNBOUNDED or "unbounded" in found.message:
         return Claimed(None, -np.inf, "the problem appears to be unbounded or infeasible", seconds)
     is_cut_short = found.status == _LIMIT or (found.mip_node_count or 0) >= nodes
     ending = f"it stopped after {counted(nodes, 'node')}" if is_cut_short else found.message
-    return Claimed(point, bound, "" if found.status == _OPTIMAL else ending, seconds)
+    return Claimed(
+        point, bound, "" if found.status == _OPTIMAL else ending, seconds, unit * _LARGEST
+    )
 
 
 def _scaled(x: Linear, scale: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:

@@ -95,6 +95,28 @@ def test_values_and_infeasibility_with_integers():
         verdict(5, 6, solvers="ipopt")
 
 
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_big_m_widens_no_tolerance(power):
+    cost = np.array([1.0, 1.0001, 1.0002, 1e9])
+
+    def problem():
+        x, y = cp.Variable(4, boolean=True, name="x"), cp.Variable(nonneg=True, name="y")
+        limits = [cp.sum(x) == 1, y <= 1e9 * x[3], y <= 1]
+        return cp.Problem(cp.Minimize(cost @ x + (1 - y) ** power), limits)
+
+    def second():
+        return {"x": [0, 1, 0, 0], "y": 0}
+
+    def leaking():
+        return {"x": [1, 0, 0, 0], "y": 0.5}
+
+    mine = SimpleNamespace(draw=lambda rng: {}, problem=problem)
+    table = compare(problem=mine, schemes=[second, leaking])
+    assert table.status.tolist() == ["feasible", "failed"]
+    assert table.excess[0] == pytest.approx(0.0001 / 2, rel=1e-3)
+    assert check_problem(mine, second, drops=1).verdict == "disagree"
+
+
 def test_whoever_is_off_gets_exactly_nothing():
     table = compare(problem=SELECTION, schemes="equal_band", parameters={"reward_j": 1e-9})
     assert (table.chosen[0], table.upload_energy_j[0], table.value[0]) == (0, 0, 0)

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -178,3 +179,12 @@ def test_a_problem_may_use_the_names_of_the_built_in_model(cli, stored):
         assert cli(*SWEEP, "--vary", "rounds=1,2", "--drops", drops).exit_code == 0
     rows = stored().query("scheme == 'all_equal'")
     assert rows.energy_j.tolist() == rows.rounds.tolist() == [1, 1, 2, 2]
+
+
+def test_a_stored_study_of_format_2_opens_and_extends(cli):
+    shutil.copytree(Path(__file__).with_name("format-2"), "out")
+    before = open_study("out").rows
+    flags = ("--vary", "users=2,3", "--set", "rent=1", "--schemes", "optimal,all_equal")
+    assert "Solved 4 rows and reused 8" in cli(*SWEEP, *flags, "--drops", 3).stderr
+    after = open_study("out").rows.query("drop < 2").reset_index(drop=True)
+    pd.testing.assert_frame_equal(after, before)
