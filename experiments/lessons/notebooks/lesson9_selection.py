@@ -47,7 +47,8 @@ def _():
     ## The model in CVXPY
 
     The set $\{0, 1\}$ is not convex. The *relaxation* puts $0 \le x_k \le 1$ in its place, and is a
-    linear program. It allows every choice and more, so its value is an upper bound.
+    linear program. It allows every choice and more, so its value is an upper bound. Apart from
+    `boolean`, both follow the rules of disciplined convex programming (DCP).
     """)
 
 
@@ -63,7 +64,7 @@ def _():
     ## The duality gap
 
     Charge $\lambda \ge 0$ samples for each MHz, and drop the constraint. Each device then decides
-    alone: it takes part if $D_k > \lambda b_k$. The dual function is
+    alone: it takes part if $\frac{D_k}{b_k} > \lambda$. The dual function is
 
     $$g(\lambda) = \lambda B + \sum_k \max(D_k - \lambda b_k, 0) ,$$
 

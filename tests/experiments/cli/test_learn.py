@@ -17,7 +17,7 @@ def test_the_list(cli):
 
 
 def test_a_students_work_is_kept(cli, tmp_path):
-    assert cli("learn", "all", "--out", "course").stdout.count(".py") == 8
+    assert cli("learn", "all", "--out", "course").stdout.count(".py") == 9
     copy = tmp_path / "course" / "lesson2_kkt.py"
     copy.write_text("my work")
     assert "Keeping" in cli("learn", "2", "--out", "course", "--no-open").stderr

@@ -94,8 +94,8 @@ def test_a_problem_without_a_proof_is_marked_in_the_paper(cli, typeset, tmp_path
     (tmp_path / "links.py").write_text(
         "import cvxpy as cp\n"
         "def draw(rng, top_w=1.0):\n    return {'a': rng.uniform(1, 2), 'top_w': top_w}\n"
-        "def problem(a, top_w):\n    x = cp.Variable(name='x', bounds=[-top_w, top_w])\n"
-        "    return cp.Problem(cp.Maximize(a * x**2 + x - 9))\n"
+        "def problem(a, top_w):\n    x = cp.Variable(name='x')\n"
+        "    return cp.Problem(cp.Maximize(a * x**2 - x**4 / top_w + x - 9))\n"
         "def report(x):\n    return {'mean_x': x}\n"
         "def stay_put(a, top_w):\n    return {'x': 0}\n"
     )

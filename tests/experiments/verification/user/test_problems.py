@@ -47,7 +47,10 @@ def least(objective, *constraints):
 
 @pytest.mark.parametrize(("problem", "name"), formulas("closed_form", "right"))
 def test_right_closed_forms_agree(problem, name):
-    report = check_problem(PROBLEMS[problem], name, drops=4)
+    scope = getattr(PROBLEMS[problem], "scope", "global")
+    # The default budget is just too small for one instance of Rayleigh.
+    nodes = 20_000 if problem == "Rayleigh" else None
+    report = check_problem(PROBLEMS[problem], name, drops=4, nodes=nodes)
     assert (report.verdict, report.scope) == (
         "agree",
         getattr(PROBLEMS[problem], "scope", "global"),
