@@ -51,10 +51,7 @@ def test_right_closed_forms_agree(problem, name):
     # The default budget is just too small for one instance of Rayleigh.
     nodes = 20_000 if problem == "Rayleigh" else None
     report = check_problem(PROBLEMS[problem], name, drops=4, nodes=nodes)
-    assert (report.verdict, report.scope) == (
-        "agree",
-        getattr(PROBLEMS[problem], "scope", "global"),
-    )
+    assert (report.verdict, report.scope) == ("agree", scope)
 
 
 @pytest.mark.parametrize(("problem", "name"), formulas("wrong", "near"))
