@@ -59,6 +59,10 @@ class Evaluation(NamedTuple):
         Where two constraints only touch, that is the root of the violation."""
         return 10 * float(np.sqrt(self.worst))
 
+    def contradicts(self, bound: float) -> bool:
+        """Whether it lies below a bound on the merit by more than its violation can explain."""
+        return self.merit < bound - max(TOLERANCE, self.leeway) * self.unit
+
     def gain_of(self, other: "Evaluation") -> float:
         """How much better the other point is, in this one's unit."""
         return (self.merit - other.merit) / self.unit
@@ -126,15 +130,15 @@ def _usual_terms(s: Statement, sums: Linear, values: Floats, scale: Floats) -> F
         return sums.magnitude(sizes)
     exact = s.tape.sizes(values, np.where(s.integer, 0.0, scale))
     # But what stands only beside a pole has no size of its own.
-    whole = sums.magnitude(sizes)
-    usual = np.where(sums.magnitude(values) <= _BESIDE * whole, whole, sums.magnitude(exact))
+    whole, without_zeros = sums.magnitude(sizes), sums.magnitude(exact)
+    usual = np.where(sums.magnitude(values) <= _BESIDE * whole, whole, without_zeros)
     # If nothing at all is chosen, the objective is measured by its smallest choice.
     choices = np.abs(s.objective.weights) * (sizes - exact)[s.objective.nodes]
     least = choices[choices > 0].min(initial=np.inf)
     if least < np.inf and s.objective.varying.magnitude(values)[0] <= _NOTHING * least:
         usual[0] = least
     else:
-        usual[0] = sums.magnitude(exact)[0]
+        usual[0] = without_zeros[0]
     return usual
 
 

@@ -46,9 +46,8 @@ def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
     may_be_zero = (s.lower <= (0 if logarithmic else TINY)) | (size == 0)
     is_small = may_be_zero & (size <= _ZERO * largest)
 
-    values = np.nan_to_num(s.tape.values(np.where(is_small, 0, point)), posinf=0, neginf=0)
-    arguments = [x for step in s.tape.steps for x in step.arguments]
-    matters = _matters_from(s.tape, [s.rows, *arguments], values)
+    values = _finite_values(s.tape, np.where(is_small, 0, point))
+    matters = _matters_from(s.tape, [s.rows, *s.tape.arguments], values)
     # A small entry is no zero if it matters somewhere, or if a zero there would be a pole.
     is_zero = is_small | (may_be_zero & (matters < np.inf) & ~_alone_in_a_step(s.tape))
     is_zero &= size <= _ZERO * np.minimum(matters, _matters_from(s.tape, [s.objective], values))
@@ -64,9 +63,8 @@ def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
 @quietly
 def widened(s: Statement, point: Floats, scale: Floats) -> Floats:
     """Scales at which a small entry could grow to match the others, or the terms beside it."""
-    values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
-    arguments = [x for step in s.tape.steps for x in step.arguments]
-    matters = _matters_from(s.tape, [s.rows, *arguments], values)
+    values = _finite_values(s.tape, point)
+    matters = _matters_from(s.tape, [s.rows, *s.tape.arguments], values)
     return np.maximum(
         np.maximum(scale, _sizes(s, point)[1]), np.where(matters < np.inf, matters, 0)
     )
@@ -78,9 +76,8 @@ def scale_within(s: Statement, lower: Floats, upper: Floats) -> Floats:
     reach = np.maximum(np.abs(lower), np.abs(upper))
     scale = np.where(s.integer, 1.0, np.where(reach < np.inf, reach, 0.0))
     for _ in range(3):  # an entry's neighbours may have had no scale either
-        values = np.nan_to_num(s.tape.values(scale), posinf=0, neginf=0)
-        arguments = [x for step in s.tape.steps for x in step.arguments]
-        matters = _matters_from(s.tape, [s.rows, *arguments], values)
+        values = _finite_values(s.tape, scale)
+        matters = _matters_from(s.tape, [s.rows, *s.tape.arguments], values)
         scale = np.where((scale == 0) & (matters < np.inf), matters, scale)
     return np.where(scale > 0, scale, 1.0)
 
@@ -119,8 +116,8 @@ def _length_from_differences(s: Statement, point: Floats) -> Floats:
     It is the largest difference, such as f - 2.4 GHz, that the entry has inside an operation. An
     entry that is in no operation has the slack of its rows. No length exceeds that of the bounds.
     """
-    values = np.nan_to_num(s.tape.values(point), posinf=0, neginf=0)
-    arguments = Linear.stacked([x for step in s.tape.steps for x in step.arguments])
+    values = _finite_values(s.tape, point)
+    arguments = Linear.stacked(s.tape.arguments)
     is_in_step = np.bincount(arguments.nodes, minlength=s.tape.size) > 0
 
     # One row alone proves no offset: a formula may just leave it a little slack.
@@ -146,6 +143,11 @@ def _largest_difference(sums: Linear, values: Floats) -> Floats:
     largest = np.zeros(len(values))
     np.maximum.at(largest, sums.nodes, lengths)
     return largest
+
+
+def _finite_values(tape: Tape, point: Floats) -> Floats:
+    """A node without a finite value counts as 0."""
+    return np.nan_to_num(tape.values(point), posinf=0, neginf=0)
 
 
 def _matters_from(tape: Tape, parts: list[Linear], values: Floats) -> Floats:

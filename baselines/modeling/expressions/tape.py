@@ -51,6 +51,11 @@ class Tape:
             self._known[key] = Linear.of(nodes)
         return self._known[key]
 
+    @property
+    def arguments(self) -> list[Linear]:
+        """Those of all steps, in order."""
+        return [x for step in self.steps for x in step.arguments]
+
     def step_of(self, node: int) -> Step:
         """The step that makes a node, which must be no entry."""
         return self.steps[bisect_right(self.steps, node, key=lambda step: step.nodes[0]) - 1]

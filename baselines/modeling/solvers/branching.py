@@ -20,7 +20,6 @@ from fl_alloc.baselines.modeling.scaling import scale_at
 from fl_alloc.baselines.modeling.solvers.claimed import Claimed
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.solvers.search import Checked, Search, is_feasible
-from fl_alloc.inputs.spelling import counted
 from fl_alloc.model.result import CERTIFIED_GAP
 
 # A relaxed entry this near a whole number is taken for it.
@@ -104,9 +103,9 @@ class Tree:
             if is_done or not (children or waiting):
                 break
             children = self._expand(children[0] if children else heapq.heappop(waiting))
-        left = [node for node in (*children[:1], *waiting) if not self._is_hopeless(node.bound)]
-        bound = min([self._closed, *(node.bound for node in (*children[:1], *waiting))])
-        ending = f"it stopped after {counted(nodes, 'node')}" if left else ""
+        open_bounds = [node.bound for node in (*children[:1], *waiting)]
+        bound = min([self._closed, *open_bounds])
+        ending = "" if all(map(self._is_hopeless, open_bounds)) else "it stopped at the limit"
         return Claimed(self.best.point if self.best else None, bound, ending, self._solve_s)
 
     def _expand(self, node: _Node) -> list[_Node]:

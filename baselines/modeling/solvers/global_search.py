@@ -9,7 +9,7 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate
+from fl_alloc.baselines.modeling.evaluation import Evaluation, evaluate
 from fl_alloc.baselines.modeling.expressions.linear import Interval
 from fl_alloc.baselines.modeling.propagation import implied_bounds
 from fl_alloc.baselines.modeling.scaling import scale_within
@@ -118,7 +118,7 @@ class GlobalSearch:
         self._best, self._has_searched = tree.best, True
         if not claimed.ending and not self._search.proof.proven and relaxes:
             return claimed._replace(ending=self._search.proof.reason)
-        ending = f"it stopped at the limit of {self._nodes:,} nodes"
+        ending = f"{claimed.ending} of {self._nodes:,} nodes"
         return claimed._replace(ending=ending) if claimed.ending else claimed
 
     def _by_highs(self, bounds: Interval) -> Claimed:
@@ -201,7 +201,7 @@ class GlobalSearch:
         if best is None:
             status = ending or ("infeasible" if bound == math.inf else "its point is not feasible")
             return GlobalRun(Answer(None, method, status, solve_s=claimed.solve_s), bound)
-        if best.merit < bound - max(TOLERANCE, best.leeway) * best.unit:
+        if best.contradicts(bound):
             bound, ending = -math.inf, "a feasible point contradicts its bound"
         gap = max(best.merit - bound, 0.0)
         is_proven = gap <= CERTIFIED_GAP * best.unit

@@ -95,7 +95,7 @@ def _check_bounded(model: Any, s: Statement, unknowns: list[Any]) -> None:
     """No relaxation of a nonconvex term holds on an endless range."""
     if model.getStatus() != "unknown":
         return
-    nonlinear = np.concatenate([[], *(x.nodes for step in s.tape.steps for x in step.arguments)])
+    nonlinear = np.concatenate([[], *(x.nodes for x in s.tape.arguments)])
     for entry in np.flatnonzero(np.isin(1 + np.arange(len(unknowns)), nonlinear)).tolist():
         u = model.getTransformedVar(unknowns[entry])
         if u.isActive() and max(-u.getLbGlobal(), u.getUbGlobal()) > _MOST:

@@ -149,7 +149,7 @@ class Program:
         s, steps = self.statement, self.statement.tape.steps
         sizes = [1, *(x.size for x in s.variables), *(len(step.nodes) for step in steps)]
         blocks = np.repeat(np.arange(len(sizes)), sizes)
-        arguments = [_filled(x, blocks) for step in steps for x in step.arguments]
+        arguments = [_filled(x, blocks) for x in s.tape.arguments]
         return [*arguments, self.objective, self.plus, self.minus, self.poles]
 
     @cached_property

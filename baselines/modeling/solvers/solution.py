@@ -81,7 +81,7 @@ def of_global(search: Search, found: GlobalRun, rivals: Sequence[Evaluation] = (
     why, effort = why_unproven(run), (run.solver, run.solve_s)
     if rivals and not _holds_against(search, run, rivals[0]):
         best = min(filter(None, (best, rivals[0])), key=lambda x: x.merit)
-        if best.merit < bound - max(TOLERANCE, best.leeway) * best.unit:
+        if best.contradicts(bound):
             bound, why = -np.inf, f"a feasible point contradicts the bound of {run.solver}"
     if best is None:
         if found.is_empty:

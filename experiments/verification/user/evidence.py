@@ -73,6 +73,16 @@ def problem_row(check: str, run: Checked, finding: Finding, **figures: float | b
     )
 
 
+def doubted(rows: list[ProblemRow], cause: str) -> list[ProblemRow]:
+    """With each `disagree` made `no answer`, since the fault may lie elsewhere."""
+    return [
+        replace(row, verdict="no answer", message=f"{cause} {row.message}")
+        if row.verdict == "disagree"
+        else row
+        for row in rows
+    ]
+
+
 def is_combinatorial(s: Statement) -> bool:
     """Whether only a global method takes it: it has free integers, or is a large linear program."""
     return bool((s.integer & (s.lower < s.upper)).any()) or len(s.lower) > LIMITS[0]

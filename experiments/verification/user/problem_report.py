@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -15,7 +15,7 @@ from fl_alloc.atomic import write_bytes
 from fl_alloc.baselines.modeling.solvers.search import GLOBAL_METHODS, STARTS
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.user.counterexamples import Counterexample
-from fl_alloc.experiments.verification.user.evidence import ProblemRow
+from fl_alloc.experiments.verification.user.evidence import ProblemRow, doubted
 from fl_alloc.experiments.verification.verdicts import Verification
 from fl_alloc.inputs.spelling import counted, first_few
 
@@ -172,13 +172,7 @@ def report_of(
 def _blaming_the_problem(instance: Tested) -> Tested:
     """If no instance at all has a feasible point, the fault is more likely in the problem."""
     cause = "the problem appears to be infeasible, so check draw and problem; the closed form"
-    rows = [
-        replace(row, verdict="no answer", message=f"{cause} {row.message}")
-        if row.verdict == "disagree"
-        else row
-        for row in instance.rows
-    ]
-    return instance._replace(rows=rows)
+    return instance._replace(rows=doubted(instance.rows, cause))
 
 
 def _disagreement(name: str, smallest: Tested, wrong: int, total: int) -> str:

@@ -32,6 +32,7 @@ from fl_alloc.experiments.verification.user.evidence import (
     Examination,
     Finding,
     ProblemRow,
+    doubted,
     is_combinatorial,
     problem_row,
 )
@@ -162,13 +163,7 @@ class Trial:
                 better = self.search.optimum().point
             hints = [better.point] if better else []
         doubt = "the other variables may have better values than were found; with those, it"
-        rows = [
-            replace(row, verdict="no answer", message=f"{doubt} {row.message}")
-            if row.verdict == "disagree"
-            else row
-            for row in outcome.rows
-        ]
-        return Outcome(rows, examination)
+        return Outcome(doubted(outcome.rows, doubt), examination)
 
     def _of_nearness(self, examination: Examination) -> Outcome:
         closed, rows, better = examination.closed, [], None
