@@ -4,7 +4,13 @@ from typing import Any, NamedTuple
 
 from fl_alloc.errors import UnsupportedError
 from fl_alloc.model.allocation import Access
-from fl_alloc.model.coverage import CERTIFIED_SOLVER, CONVEX_PROGRAMS, PAPER_STEPS, Coverage
+from fl_alloc.model.coverage import (
+    CERTIFIED_SOLVER,
+    CONVEX_PROGRAMS,
+    PAPER_STEPS,
+    SUBSET_SEARCH,
+    Coverage,
+)
 from fl_alloc.model.objectives import objective_named
 from fl_alloc.model.scenario import Scenario
 
@@ -36,7 +42,8 @@ class Entry(NamedTuple):
     A scheme with a `restriction` is the certified optimum under it, and so has a least deadline
     and whole counts of its own. `generic` says that it runs a generic solver, which takes only so
     many devices, and `slow` keeps it out of the default comparison. `coverage` is that of the
-    mathematics that it runs on.
+    mathematics that it runs on. A scheme with a `fixed_order` chooses devices by a rule, and so is
+    of interest only where they may sit out.
     """
 
     location: str
@@ -46,11 +53,17 @@ class Entry(NamedTuple):
     coverage: Coverage = CERTIFIED_SOLVER
     generic: bool = False
     slow: bool = False
+    fixed_order: bool = False
 
 
 # Colours are from Okabe and Ito's and Paul Tol's sets, which survive colour blindness.
 SCHEMES = {
-    "optimal": Entry("solvers.optimal:optimal", Style("#000000", "o", "-", ""), Restriction()),
+    "optimal": Entry(
+        "solvers.optimal:optimal",
+        Style("#000000", "o", "-", ""),
+        Restriction(),
+        coverage=SUBSET_SEARCH,
+    ),
     "alternating": Entry(
         "paper:alternating",
         Style("#D55E00", "s", "--", "////"),
@@ -61,13 +74,14 @@ SCHEMES = {
         "baselines.eb_fdma:eb_fdma",
         Style("#0072B2", "^", "-.", "\\\\\\\\"),
         Restriction(fixed_bands=True),
+        coverage=SUBSET_SEARCH,
     ),
     "fe-fdma": Entry(
         "baselines.fe_fdma:fe_fdma",
         Style("#009E73", "v", ":", "xxxx"),
         Restriction(eta=0.5),
         # Fixed counts leave no eta to fix.
-        coverage=CERTIFIED_SOLVER.without("rounds", "local_steps"),
+        coverage=SUBSET_SEARCH.without("rounds", "local_steps"),
     ),
     "tdma": Entry(
         "baselines.tdma:tdma",
@@ -100,9 +114,43 @@ SCHEMES = {
         generic=True,
         slow=True,
     ),
+    "best-channel": Entry(
+        "baselines.by_rank:best_channel",
+        Style("#882255", "p", (0, (4, 1.5)), "\\\\"),
+        coverage=SUBSET_SEARCH,
+        fixed_order=True,
+    ),
+    "random-subset": Entry(
+        "baselines.by_rank:random_subset",
+        Style("#999933", "X", (0, (3, 1, 1, 1)), "++"),
+        coverage=SUBSET_SEARCH,
+        fixed_order=True,
+    ),
+    "everyone": Entry(
+        "baselines.by_rank:everyone",
+        Style("#44AA99", "*", (0, (1, 1)), "//"),
+        coverage=SUBSET_SEARCH,
+        fixed_order=True,
+    ),
 }
-DEFAULT_SCHEMES = tuple(name for name, entry in SCHEMES.items() if not entry.slow)
+_WITHOUT_SELECTION = tuple(name for name, entry in SCHEMES.items() if not entry.fixed_order)
+DEFAULT_SCHEMES = tuple(name for name in _WITHOUT_SELECTION if not SCHEMES[name].slow)
+_SELECTION_SCHEMES = ("optimal", "eb-fdma", "best-channel", "random-subset", "everyone")
 CERTIFIED = {name: entry.restriction for name, entry in SCHEMES.items() if entry.restriction}
+
+
+def default_schemes(selection: bool) -> tuple[str, ...]:
+    """Those that run when none is named. `selection` says that devices may sit out."""
+    return _SELECTION_SCHEMES if selection else DEFAULT_SCHEMES
+
+
+def all_schemes(selection: bool) -> tuple[str, ...]:
+    return tuple(SCHEMES) if selection else _WITHOUT_SELECTION
+
+
+def searches_subsets(scheme: str) -> bool:
+    """Whether it takes `nodes`, the limit of that search."""
+    return scheme in CERTIFIED and "participants" in SCHEMES[scheme].coverage.keys
 
 
 def check_coverage(scheme: str, scenario: Scenario, objective: str) -> None:

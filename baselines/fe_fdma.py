@@ -1,11 +1,14 @@
 """FE-FDMA: the local accuracy is fixed."""
 
+from functools import partial
+
 from fl_alloc.baselines.restricted import variant_of
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.scenario import Scenario
-from fl_alloc.solvers.methods import solve_exactly
+from fl_alloc.solvers.node_limit import NODES
+from fl_alloc.solvers.optimal import optimum_of
 
 
-def fe_fdma(scenario: Scenario, objective: str) -> Allocation:
+def fe_fdma(scenario: Scenario, objective: str, nodes: int = NODES) -> Allocation:
     """The optimum with eta = 1/2."""
-    return solve_exactly(scenario, objective, variant_of("fe-fdma", scenario))
+    return optimum_of(scenario, objective, partial(variant_of, "fe-fdma"), nodes)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fl_alloc.arrays import Integers
 from fl_alloc.baselines.catalogue import CERTIFIED, SCHEMES
 from fl_alloc.errors import SolverError
 from fl_alloc.model.allocation import Schedule
@@ -30,6 +31,11 @@ def variant_of(scheme: str, scenario: Scenario) -> Variant:
     return variant
 
 
+def seeded_order(scenario: Scenario) -> Integers:
+    # Shuffling the sorted devices makes the draw independent of the order of the table.
+    return np.random.default_rng(scenario.seed).permutation(np.lexsort(scenario._devices[::-1]))
+
+
 def draw_schedule(scenario: Scenario) -> Schedule:
     """Seeded subsets of `scenario.selected` devices, in which all appear equally often.
 
@@ -37,8 +43,7 @@ def draw_schedule(scenario: Scenario) -> Schedule:
     the first began. By default there are two halves, which for an odd K differ by one device.
     """
     users, selected = scenario.users, scenario.selected
-    # Shuffling the sorted devices makes the draw independent of the order of the table.
-    circle = np.random.default_rng(scenario.seed).permutation(np.lexsort(scenario._devices[::-1]))
+    circle = seeded_order(scenario)
     if selected is None:
         return Schedule(circle, np.array(sorted({0, users // 2, users})))
     uploads = math.lcm(users, selected)

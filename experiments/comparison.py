@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fl_alloc.baselines.budget import checked_nodes
 from fl_alloc.baselines.catalogue import SCHEMES
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.execution.tasks import AnyResult, Subject, Task, rivals_among
@@ -22,6 +21,7 @@ from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.model.objectives import ENERGY, checked_objective
 from fl_alloc.model.result import CERTIFIED_GAP
 from fl_alloc.model.scenario import Scenario
+from fl_alloc.solvers.node_limit import checked_nodes
 
 if TYPE_CHECKING:
     import pandas as pd

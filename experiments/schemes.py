@@ -12,8 +12,12 @@ from itertools import chain
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from fl_alloc.baselines.budget import NODES, checked_nodes
-from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, check_coverage
+from fl_alloc.baselines.catalogue import (
+    DEFAULT_SCHEMES,
+    SCHEMES,
+    check_coverage,
+    searches_subsets,
+)
 from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from fl_alloc.experiments.own_parameters import OwnParameters, of_model, with_parameters
 from fl_alloc.experiments.user_schemes import Proposal, proposal_of
@@ -23,6 +27,7 @@ from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.result import Result, judge, run_scheme
 from fl_alloc.model.scenario import Scenario
+from fl_alloc.solvers.node_limit import NODES, checked_nodes
 from fl_alloc.solvers.optimal import optimal
 from fl_alloc.user_code import load_function
 
@@ -160,7 +165,7 @@ def solve(
     parameters : dict, optional
         Values for that model's parameters, which are its numeric attributes.
     nodes : int, optional
-        The budget of a proof for that model's whole numbers; by default 10,000.
+        The limit of the search over subsets, or over that model's whole numbers; by default 10,000.
 
     Returns
     -------
@@ -190,7 +195,7 @@ def run(
 ) -> Result:
     """Under a model, a built-in scheme is no worse than the `rivals`, which are points."""
     if scheme.builtin and model is None:
-        return _run_builtin(scenario, scheme, objective)
+        return _run_builtin(scenario, scheme, objective, nodes)
     watch = Stopwatch()
     try:
         with redirect_stdout(sys.stderr):  # standard output holds the result alone
@@ -215,15 +220,18 @@ def run(
     return result
 
 
-def _run_builtin(scenario: Scenario, scheme: NamedScheme, objective: str) -> Result:
+def _run_builtin(scenario: Scenario, scheme: NamedScheme, objective: str, nodes: int) -> Result:
     name, function, _ = scheme
     try:
         check_coverage(name, scenario, objective)
     except UnsupportedError as error:
         return Result(scenario, name, objective, "unsupported", message=str(error))
-    if SCHEMES[name].restriction:
+    if nodes != NODES and searches_subsets(name):
+        function = partial(function, nodes=nodes)
+    is_exact = SCHEMES[name].restriction or SCHEMES[name].fixed_order
+    if is_exact:
         _warm_up(name, objective)
-    least_time = function if SCHEMES[name].restriction else optimal
+    least_time = function if is_exact else optimal
     watch = Stopwatch()
     result = run_scheme(function, scenario, objective, name, least_time)
     result.solve_time_s, result.compiled = watch.read()

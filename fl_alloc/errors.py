@@ -61,6 +61,10 @@ class InfeasibleError(Exception):
         When the budgets are the cause: they would do if all were multiplied by it.
     with_deadline_s : float, optional
         If the deadline is too short as well, the longer one for which that factor holds.
+    most_participants : int, optional
+        Where devices may sit out, how many could take part within the deadline and the budgets.
+    proven : bool
+        False if a search was cut short, so that a shorter deadline, or more devices, might do.
 
     Examples
     --------
@@ -75,14 +79,29 @@ class InfeasibleError(Exception):
         bottlenecks: tuple[str, ...] = (),
         budget_factor: float | None = None,
         with_deadline_s: float | None = None,
+        most_participants: int | None = None,
+        proven: bool = True,
     ) -> None:
         super().__init__(min_deadline_s, bottlenecks, budget_factor, with_deadline_s)
+        self.most_participants = most_participants
+        self.proven = proven
         self.min_deadline_s = min_deadline_s
         self.bottlenecks = bottlenecks
         self.budget_factor = budget_factor
         self.with_deadline_s = with_deadline_s
 
     def __str__(self) -> str:
+        text = self._cause()
+        if self.most_participants == 0:
+            text += "; no device could take part"
+        elif self.most_participants is not None:
+            devices = "device" if self.most_participants == 1 else "devices"
+            text += f"; {self.most_participants:,} {devices} could take part"
+        if not self.proven:
+            text += " (these figures are the best found, and are not proven to be the best)"
+        return text
+
+    def _cause(self) -> str:
         text = f"the least feasible deadline is {_rounded_up(self.min_deadline_s)} s"
         if self.min_deadline_s == math.inf:
             text = "no deadline is long enough for the energy budgets"

@@ -19,7 +19,7 @@ from fl_alloc.model.scenario import Scenario, has_budgets
 
 # The least factor on all budgets that lets the deadline be met. Below 1, they suffice.
 BUDGET_FACTOR = ENERGY._replace(
-    name="budget factor", unit="", value=lambda scenario, cost: 1 + cost.residuals["budget"]
+    name="budget factor", unit="", cost=lambda scenario, cost: 1 + cost.residuals["budget"]
 )
 
 

@@ -8,12 +8,12 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.modeling.scaling import NEARLY_ZERO
 from fl_alloc.baselines.modeling.solvers.search import Search
 from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import InputError
+from fl_alloc.solvers.node_limit import NODES
 
 
 class Completion(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
 from fl_alloc.baselines.modeling.convexity import convexity
@@ -30,6 +29,7 @@ from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
 from fl_alloc.model.objectives import TIME, checked_objective
 from fl_alloc.model.result import CERTIFIED_GAP, Status
 from fl_alloc.model.scenario import Scenario
+from fl_alloc.solvers.node_limit import NODES
 from fl_alloc.user_code import load_function
 
 # A variable that ends this many times above or below its start has nothing to hold it.

@@ -24,6 +24,8 @@ FAMILIES = ("spread", "similar", "identical", "dominant")
 # A budget over what the device spends in one feasible allocation, and that allocation's deadline
 # over the least. The price of time over energy per second in that allocation.
 BUDGET_SHARE, BUDGET_DEADLINE, TIME_PRICE = (1.0, 30.0), (1.001, 100.0), (1e-4, 1e4)
+# A reward over a participant's mean cost, and what is left of a budget where devices may sit out.
+REWARD, BUDGET_CUT = (1e-2, 1e4), (0.03, 1.0)
 
 
 def _draw(rng: np.random.Generator, span: tuple[float, float], count: int = 1) -> Floats:
@@ -90,3 +92,36 @@ def mixed_case(index: int, seed: int = 0) -> tuple[Scenario, float]:
         without = rng.random(count) < rng.choice([0.0, 0.5])
         changes["energy_budget_j"] = np.where(without, math.inf, budgets)
     return scenario.replace(**changes), factor
+
+
+def selection_case(index: int, seed: int = 0, most_users: int = MOST_USERS) -> Scenario:
+    """`mixed_case` with devices that may sit out, a deadline, and a price of time.
+
+    Two in three have rewards. A third have a few kinds of identical devices, and some have a
+    deadline or budgets that too few can meet.
+    """
+    whole, factor = mixed_case(index, seed)
+    rng = np.random.default_rng([seed, index, 2])
+    users = min(whole.users, most_users)
+    kinds = rng.integers(min(3, users), size=users) if rng.random() < 1 / 3 else np.arange(users)
+    scenario = whole._part(kinds)
+    scenario = scenario.replace(participants=int(rng.integers(1, users + 1)))
+
+    def for_each(span: tuple[float, float]) -> Floats:
+        return _draw(rng, span, users)[kinds]
+
+    free = scenario.replace(energy_budget_j=None)
+    least_s = minimize_time(free).value or math.nan
+    plan = minimize_energy(free.replace(deadline_s=least_s * _draw(rng, BUDGET_DEADLINE)[0]))
+    if not (plan.energy_j and plan.completion_time_s and scenario.participants):
+        raise SolverError(f"no allocation to set rewards by: {plan.message}")
+    changes: dict[str, Any] = {
+        "deadline_s": least_s * (factor if rng.random() < 0.9 else rng.uniform(0.5, 1)),
+        "time_price_j_per_s": plan.energy_j / plan.completion_time_s * _draw(rng, TIME_PRICE)[0],
+    }
+    if scenario.energy_budget_j is not None and rng.random() < 0.5:
+        changes["energy_budget_j"] = scenario.energy_budget_j * for_each(BUDGET_CUT)
+    if rng.random() < 2 / 3:
+        level = plan.energy_j / scenario.participants * _draw(rng, REWARD)[0]
+        changes["reward_j"] = level * for_each((0.3, 3.0)) if rng.random() < 0.5 else level
+    return scenario.replace(**changes)

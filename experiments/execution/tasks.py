@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.experiments.own_parameters import with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme, run
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
+from fl_alloc.solvers.node_limit import NODES
 
 AnyResult = Result | ProblemResult
 # The user's `Model` or `Problem`, or None for the built-in model.

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.modeling.breaches import breach, breaks_by_itself, undefined_part
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate, value_within
 from fl_alloc.baselines.modeling.holding import complete
@@ -21,6 +20,7 @@ from fl_alloc.experiments.problems.claims import Fault, NoSolution, Value, Varia
 from fl_alloc.experiments.problems.files import Problem
 from fl_alloc.experiments.problems.results import ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme
+from fl_alloc.solvers.node_limit import NODES
 
 
 def solve_instance(

@@ -14,7 +14,6 @@ from pydantic import BaseModel, ConfigDict
 
 import fl_alloc
 import fl_alloc.baselines
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import (
     OBJECTIVE,
@@ -38,6 +37,7 @@ from fl_alloc.experiments.studies.rows import (
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import quoted
 from fl_alloc.model.objectives import objective_named
+from fl_alloc.solvers.node_limit import NODES
 
 MEANS = ("ranked", "own", "paired", "common")
 COLUMNS = ("feasible", "mean", "interval", "saving", "paired")

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from fl_alloc.baselines.budget import checked_nodes
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import as_text, joined
 from fl_alloc.experiments.execution.time_limit import parse_timeout
@@ -19,6 +18,7 @@ from fl_alloc.experiments.studies.subjects import FirstDrop, OnProblem, OnScenar
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.spelling import quoted
 from fl_alloc.model.objectives import WEIGHTED, objective_named
+from fl_alloc.solvers.node_limit import checked_nodes
 
 MOST_DROPS = 100_000_000
 About = OnScenarios | OnProblem

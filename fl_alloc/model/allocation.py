@@ -45,7 +45,7 @@ class Allocation:
     ----------
     upload_time_s, bandwidth_hz, cpu_hz, power_w : float or array
         In s, Hz, Hz and W. A single number stands for every device. Each is also an attribute, as a
-        read-only array.
+        read-only array. Where the scenario lets devices sit out, a band of 0 says that one does.
     eta : float, optional
         The local accuracy, in (0, 1). Leave it out where the scenario fixes the counts.
     access : {"fdma", "tdma"}
@@ -163,6 +163,17 @@ def adopt(details: dict[str, Any]) -> Allocation:
     allocation = object.__new__(Allocation)
     object.__setattr__(allocation, "__dict__", details)
     return allocation
+
+
+def in_the_whole_cell(
+    allocation: Allocation, members: Integers, users: int, certificate: Certificate | None = None
+) -> Allocation:
+    """An allocation of some devices, with zeros for the others."""
+    rows = np.zeros((len(VARIABLES), users))
+    rows[:, members] = allocation._variables
+    history = [in_the_whole_cell(point, members, users) for point in allocation.history]
+    variables = dict(zip(VARIABLES, rows, strict=True))
+    return allocation.replace(**variables, certificate=certificate, history=history)
 
 
 def _rebuild(arguments: dict[str, Any]) -> Allocation:

@@ -38,12 +38,17 @@ def _spoken(key: str) -> str:
 # model/costs.py
 EVALUATOR = Coverage("the evaluator", {
     "model_size", "kappa", "f_min", "p_min", "circuit_power", "energy_budget",
-    "rounds", "local_steps",
+    "rounds", "local_steps", "participants", "reward",
 })
 # solvers/
 CERTIFIED_SOLVER = Coverage("the certified solver", {
     "model_size", "kappa", "f_min", "p_min", "circuit_power", "energy_budget",
     "rounds", "local_steps",
+})
+# solvers/selection/
+SUBSET_SEARCH = Coverage("the search over subsets", {
+    "model_size", "kappa", "f_min", "p_min", "circuit_power", "energy_budget",
+    "rounds", "local_steps", "participants", "reward",
 })
 # paper/, and the subproblems in baselines/formulations/ that check its steps
 PAPER_STEPS = Coverage("the paper's method", {

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
-from fl_alloc.errors import InputError
-from fl_alloc.model.allocation import Allocation, Schedule
+from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.errors import InputError, UnsupportedError
+from fl_alloc.model.allocation import VARIABLE, Allocation, Schedule
 from fl_alloc.model.costs import (
     CONSTRAINTS,
     DEVICE_CONSTRAINTS,
@@ -33,7 +33,8 @@ class Evaluation(NamedTuple):
     A residual is relative, and positive when the constraint is broken. Under FDMA the time is
     split as it is for the devices that finish last. `accuracy` compares the counts of rounds and
     local steps with their bounds. `domain` is infinite for a NaN, a variable that is not
-    positive, or an eta outside (0, 1).
+    positive, or an eta outside (0, 1). Where the scenario lets devices sit out, one without band
+    does: it costs nothing, and `participants` says whether enough are left.
 
     Attributes
     ----------
@@ -75,7 +76,8 @@ class Evaluation(NamedTuple):
     @property
     def residuals(self) -> dict[str, float]:
         """The worst residual of each constraint that the scenario has."""
-        pairs = zip(CONSTRAINTS, self.residual_values, strict=True)
+        # Only an evaluation with selection has the last.
+        pairs = zip((*CONSTRAINTS, "participants"), self.residual_values, strict=False)
         return {name: x for name, x in pairs if x != -math.inf or name not in _OPTIONAL}
 
     @property
@@ -83,6 +85,12 @@ class Evaluation(NamedTuple):
         """The residuals of the constraints that each device has."""
         names = (name for name in self.residuals if name in DEVICE_CONSTRAINTS)
         return {name: self.device_rows[getattr(ROW, name)] for name in names}
+
+    @property
+    def participates(self) -> Mask:
+        """Which devices take part."""
+        works: Mask = self.device_rows[ROW.compute_s] != 0
+        return works
 
     @property
     def device_compute_time_s(self) -> Floats:
@@ -135,13 +143,17 @@ def evaluate(
     ['rate']
     """
     EVALUATOR.check(scenario)
-    devices, variables = scenario._devices, allocation._variables
+    devices, variables, fewest = scenario._devices, allocation._variables, scenario.participants
     owners, starts, factor = _THEMSELVES, _EVERY_ROUND, 1.0
     if allocation.schedule is not None:
         devices, owners, starts, factor = _scheduled(scenario, allocation.schedule)
     count = devices.shape[1]
     if variables.shape[1] != count:
         variables = _for_every_device(variables, count)
+    if fewest:
+        members = np.flatnonzero(variables[VARIABLE.bandwidth_hz] != 0)
+        devices, variables = _columns(devices, members), _columns(variables, members)
+        count = len(members)
     rows = np.empty((ROWS, count))
     figures = score(
         devices,
@@ -157,6 +169,8 @@ def evaluate(
         allocation.access == "tdma",
         check_deadline,
     )
+    if fewest:
+        return _for_the_whole_cell(as_evaluation(figures, rows), members, scenario.users, fewest)
     return as_evaluation(figures, rows)
 
 
@@ -166,6 +180,25 @@ def as_evaluation(figures: Sequence[float], rows: Floats) -> Evaluation:
 
 
 _EVERY_ROUND, _THEMSELVES = np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64)
+
+
+def _columns(rows: Floats, members: Integers) -> Floats:
+    taken = rows.take(members, axis=1)
+    taken.flags.writeable = False
+    return taken
+
+
+def _for_the_whole_cell(cost: Evaluation, members: Integers, users: int, fewest: int) -> Evaluation:
+    """From the participants' evaluation. The others spend nothing, and have no constraint."""
+    rows = np.zeros((ROWS, users))
+    rows[: len(DEVICE_CONSTRAINTS)] = -math.inf
+    rows[:, members] = cost.device_rows
+    missing = 1 - len(members) / fewest
+    return cost._replace(
+        worst_residual=max(cost.worst_residual, missing),
+        residual_values=(*cost.residual_values, missing),
+        device_rows=rows,
+    )
 
 
 def _for_every_device(variables: Floats, users: int) -> Floats:
@@ -178,10 +211,13 @@ def _for_every_device(variables: Floats, users: int) -> Floats:
 
 def _scheduled(scenario: Scenario, schedule: Schedule) -> tuple[Floats, Integers, Integers, float]:
     """The devices as scheduled, who each is, where subsets start, and the factor on the rounds."""
+    if scenario.participants:
+        raise UnsupportedError(
+            "a schedule takes turns among all devices, so it does not cover participants or reward"
+        )
     members, starts = (np.array(part, dtype=np.int64).ravel() for part in schedule)
     if fault := schedule_fault(members, starts, scenario.users):
         raise InputError(SCHEDULE_RULES[fault - 1])
-    devices = scenario._devices.take(members, axis=1)
-    devices.flags.writeable = False
+    devices = _columns(scenario._devices, members)
     factor = scenario.round_factor or scenario.users * (len(starts) - 1) / len(members)
     return devices, members, starts[:-1], factor

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from fl_alloc.errors import InputError
 from fl_alloc.model.evaluator import Evaluation
+from fl_alloc.model.parameters import DEVICE
 from fl_alloc.model.scenario import Scenario
 
 
 class Objective(NamedTuple):
-    """`value` reads it off an evaluation, and `column` holds it in a study's rows.
+    """`cost` reads it off an evaluation, and `column` holds it in a study's rows.
 
     `has_deadline` says that the deadline is a constraint; otherwise the completion time is a
     variable. Without `counts_energy`, speed and power cost nothing.
@@ -23,9 +24,25 @@ class Objective(NamedTuple):
     column: str
     has_deadline: bool
     counts_energy: bool
-    value: Callable[[Scenario, Evaluation], float]
+    cost: Callable[[Scenario, Evaluation], float]
     # Raises if the scenario lacks something that the objective needs.
     check: Callable[[Scenario], object] | None = None
+
+    def value(self, scenario: Scenario, cost: Evaluation) -> float:
+        """The cost, less the participants' rewards."""
+        if scenario.reward_j is None:
+            return self.cost(scenario, cost)
+        return self.cost(scenario, cost) - rewards_earned(scenario, cost)
+
+    def scale(self, scenario: Scenario, cost: Evaluation) -> float:
+        """What an error in the value is relative to. With rewards, the value itself may be 0."""
+        if scenario.reward_j is None:
+            return self.cost(scenario, cost)
+        return self.cost(scenario, cost) + rewards_earned(scenario, cost)
+
+
+def rewards_earned(scenario: Scenario, cost: Evaluation) -> float:
+    return float(scenario._devices[DEVICE.reward_j][cost.participates].sum())
 
 
 def time_price(scenario: Scenario) -> float:
@@ -37,6 +54,14 @@ def time_price(scenario: Scenario) -> float:
     return scenario.time_price_j_per_s
 
 
+def _refuse_rewards(scenario: Scenario) -> None:
+    if scenario.reward_j is not None:
+        raise InputError(
+            "a reward is in joules, so the objective time cannot weigh it; leave out reward (the "
+            "key, the flag or the column) and set participants, or use the objective weighted"
+        )
+
+
 ENERGY = Objective(
     name="energy",
     noun="energy",
@@ -45,7 +70,7 @@ ENERGY = Objective(
     column="energy_j",
     has_deadline=True,
     counts_energy=True,
-    value=lambda scenario, cost: cost.energy_j,
+    cost=lambda scenario, cost: cost.energy_j,
 )
 TIME = Objective(
     name="time",
@@ -55,7 +80,8 @@ TIME = Objective(
     column="completion_time_s",
     has_deadline=False,
     counts_energy=False,
-    value=lambda scenario, cost: cost.completion_time_s,
+    cost=lambda scenario, cost: cost.completion_time_s,
+    check=_refuse_rewards,
 )
 WEIGHTED = Objective(
     name="weighted",
@@ -65,7 +91,7 @@ WEIGHTED = Objective(
     column="value",
     has_deadline=False,
     counts_energy=True,
-    value=lambda scenario, cost: cost.energy_j + time_price(scenario) * cost.completion_time_s,
+    cost=lambda scenario, cost: cost.energy_j + time_price(scenario) * cost.completion_time_s,
     check=time_price,
 )
 OBJECTIVES = {objective.name: objective for objective in (ENERGY, TIME, WEIGHTED)}

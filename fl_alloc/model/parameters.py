@@ -233,6 +233,22 @@ class ScenarioParameters:
         unit="J/s",
         neutral=Neutral.ALWAYS,
     )
+    participants: int | None = declare(
+        "Least participants",
+        "Lets devices sit out: at least this many take part, the same in every round.",
+        limits=(1, MAX_DEVICES),
+        whole=True,
+        neutral=Neutral.AT_DEFAULT,
+    )
+    reward_j: float | Floats | None = declare(
+        "Reward",
+        "What a device's taking part is worth, such as 2 J. Alone, it implies participants = 1.",
+        name="reward",
+        unit="J",
+        limits=(0.0, 1e30),
+        per_device=True,
+        neutral=Neutral.AT_DEFAULT,
+    )
 
 
 FIELDS = {parameter.field: parameter for parameter in declared_in(ScenarioParameters)}
@@ -241,7 +257,7 @@ DEVICE_FIELDS = tuple(key for key, parameter in FIELDS.items() if parameter.per_
 TABLE_FIELDS = tuple(key for key in DEVICE_FIELDS if not FIELDS[key].extension)
 SYSTEM_FIELDS = tuple(key for key, x in FIELDS.items() if not (x.per_device or x.whole))
 
-# Kernels read `devices[DEVICE.gain, k]` and `system[SYSTEM.bandwidth_hz]`. What is not set is
-# infinite for a device, and 0 for the system.
+# Kernels read `devices[DEVICE.gain, k]` and `system[SYSTEM.bandwidth_hz]`. What is not set is at
+# its neutral value, or else 0.
 DEVICE = positions("DeviceRows", DEVICE_FIELDS)
 SYSTEM = positions("SystemEntries", SYSTEM_FIELDS)

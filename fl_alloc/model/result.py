@@ -7,18 +7,22 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation, Certificate
 from fl_alloc.model.costs import DEVICE_CONSTRAINTS
 from fl_alloc.model.evaluator import Evaluation, evaluate
 from fl_alloc.model.objectives import TIME, Objective, checked_objective, objective_named
-from fl_alloc.model.scenario import Scenario, priced_budgets
+from fl_alloc.model.scenario import Scenario, has_selection, priced_budgets, without_rewards
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CERTIFIED_GAP = 1e-6
+HOW_TO_SIT_OUT = (
+    "to let devices sit out, set participants, as in --participants 5 (in a Scenario, "
+    "participants=5)"
+)
 Status = Literal["optimal", "feasible", "infeasible", "unsupported", "failed"]
 Scheme = Callable[[Scenario, str], Allocation]
 
@@ -46,6 +50,8 @@ class Result:
         If infeasible, the ids of the devices that cause it, the worst first.
     budget_factor : float or None
         If the budgets are the cause, the multiple of them that would do.
+    most_participants : int or None
+        If infeasible although devices may sit out, how many could take part.
     solve_time_s : float or None
         The scheme's wall-clock seconds, without compilation, if it was timed.
     compiled : bool or None
@@ -71,6 +77,7 @@ class Result:
     solve_time_s: float | None = None
     # If the budgets make it infeasible: multiplied by this, they would do.
     budget_factor: float | None = field(default=None, kw_only=True)
+    most_participants: int | None = field(default=None, kw_only=True)
     # Whether `solve_time_s` is that of compiled kernels; a small job runs them as plain Python.
     compiled: bool | None = field(default=None, kw_only=True)
     # Finds the least deadline on demand: that costs as much as the energy problem itself.
@@ -97,9 +104,26 @@ class Result:
 
     @property
     def value(self) -> float | None:
-        """The objective: joules or seconds."""
+        """The objective, in joules or seconds, less any rewards of the participants."""
         cost = self.evaluation
         return self._goal.value(self.scenario, cost) if cost and self.solved else None
+
+    @property
+    def participates(self) -> Mask | None:
+        """For each device, whether it takes part; None unless solved."""
+        if not (self.evaluation and self.solved):
+            return None
+        if has_selection(self.scenario):
+            return self.evaluation.participates
+        return np.ones(self.scenario.users, dtype=np.bool_)
+
+    @property
+    def _scale(self) -> float | None:
+        """What an error in the value is relative to."""
+        cost = self.evaluation
+        if self.scenario.reward_j is None or not (cost and self.solved):
+            return self.value
+        return self._goal.scale(self.scenario, cost)
 
     @property
     def eta(self) -> float | None:
@@ -114,12 +138,13 @@ class Result:
             return None
         if self._goal is TIME and self.status == "optimal":
             return self.completion_time_s
-        fastest = run_scheme(self._least_time, self.scenario, TIME.name, self.scheme)
+        scenario = without_rewards(self.scenario)
+        fastest = run_scheme(self._least_time, scenario, TIME.name, self.scheme)
         return fastest.completion_time_s or fastest.min_deadline_s
 
     @property
     def lower_bound_j(self) -> float | None:
-        """No allocation of this scheme uses less energy, or has a lower weighted cost."""
+        """No allocation of this scheme has a lower `value` in joules."""
         return self._lower_bound if self._goal.counts_energy else None
 
     @property
@@ -129,9 +154,14 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """How far the objective can be above the scheme's optimum, as a share of itself."""
-        bound, value = self._lower_bound, self.value
-        return None if bound is None or value is None else 1 - bound / value
+        """How far the objective can be above the scheme's optimum, as a share of itself.
+
+        With rewards it is a share of the cost plus the rewards, since the value may be 0.
+        """
+        bound, value, scale = self._lower_bound, self.value, self._scale
+        if bound is None or value is None or not scale:
+            return None
+        return _gap(value, bound, scale)
 
     @property
     def bandwidth_price_j_per_mhz(self) -> float | None:
@@ -162,7 +192,7 @@ class Result:
     def _lower_bound(self) -> float | None:
         certificate, value = self._certificate, self.value
         # Rounding in the constraints can put the value a few digits under a tight bound.
-        return min(certificate.lower_bound, value) if certificate and value else None
+        return min(certificate.lower_bound, value) if certificate and value is not None else None
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each device, in input order; empty when there is no feasible allocation.
@@ -173,6 +203,7 @@ class Result:
         -------
         pandas.DataFrame
             The `id`, the four variables and `compute_time_s` of one round, and `energy_j` of all.
+            Where devices may sit out, also `participates`.
 
         Examples
         --------
@@ -195,6 +226,8 @@ class Result:
         columns["energy_j"] = columns["energy_j"] * (cost.energy_j / columns["energy_j"].sum())
         if (prices := self.budget_prices) is not None:
             columns["budget_price"] = prices
+        if has_selection(self.scenario):
+            columns["participates"] = cost.participates
         return pd.DataFrame({"id": self.scenario.ids, **columns})
 
     def history(self) -> "pd.DataFrame":
@@ -225,7 +258,8 @@ class Result:
         return pd.DataFrame(rows, columns=names)
 
     def _facts(self) -> dict[str, object]:
-        totals = dict.fromkeys(("energy_j", "completion_time_s", self._goal.column))
+        column = self._goal.column if self.scenario.reward_j is None else "value"
+        totals = dict.fromkeys(("energy_j", "completion_time_s", column))
         keys = ("status", *totals, "eta", "gap", "message")
         return {key: value for key in keys if (value := getattr(self, key)) not in (None, "")}
 
@@ -260,11 +294,13 @@ def judge(
         result.violated, result.message = _violation(scenario, allocation, cost)
     elif allocation.certificate is not None:
         proof, value = allocation.certificate, goal.value(scenario, cost)
-        gap = 1 - proof.lower_bound / value
+        scale = value if scenario.reward_j is None else goal.scale(scenario, cost)
+        gap = _gap(value, proof.lower_bound, scale)
         if abs(gap) <= CERTIFIED_GAP:
             result.status = "optimal"
         elif gap > 0:
-            result.message = f"not certified: it may be up to {gap:.2g} of its value too high"
+            whole = "its value" if scenario.reward_j is None else "its cost and rewards"
+            result.message = f"not certified: it may be up to {gap:.2g} of {whole} too high"
         elif (bound := bound_with_overruns(scenario, goal, proof, cost)) <= value:
             result.allocation = allocation.replace(
                 certificate=proof._replace(lower_bound=bound), history=allocation.history
@@ -276,6 +312,10 @@ def judge(
             result.allocation = allocation.replace(history=allocation.history)
             result.message = "not certified: the evaluator contradicts the scheme's lower bound"
     return result
+
+
+def _gap(value: float, bound: float, scale: float) -> float:
+    return value / scale - bound / scale
 
 
 def bound_with_overruns(
@@ -312,6 +352,7 @@ def run_scheme(
             message=str(answer),
             bottlenecks=answer.bottlenecks,
             budget_factor=answer.budget_factor,
+            most_participants=answer.most_participants,
         )
         result.min_deadline_s = answer.min_deadline_s
         return result
@@ -325,9 +366,17 @@ def run_scheme(
 
 def _violation(scenario: Scenario, allocation: Allocation, cost: Evaluation) -> tuple[str, str]:
     if cost.residuals["domain"] > 0:
-        return "domain", (
+        message = (
             "breaks the domain constraint: every variable must be positive and finite, "
             "and eta between 0 and 1"
+        )
+        if not has_selection(scenario) and (allocation.bandwidth_hz == 0).any():
+            message += f"; {HOW_TO_SIT_OUT}"
+        return "domain", message
+    if cost.residuals.get("participants", 0) > 0:
+        return "participants", (
+            f"breaks the participants constraint: it has {cost.participates.sum():,}, and at "
+            f"least {scenario.participants:,} must take part"
         )
     name = next(key for key, value in cost.residuals.items() if value == cost.worst_residual)
     message = f"breaks the {name} constraint by {percent(cost.worst_residual)}"

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Integers
 from fl_alloc.errors import InputError
 from fl_alloc.model.declaration import Neutral, Parameter
 from fl_alloc.model.parameters import (
@@ -34,6 +34,7 @@ _EXTENSIONS = tuple(parameter for parameter in FIELDS.values() if parameter.exte
 _FLOORS = tuple(parameter for parameter in FIELDS.values() if parameter.at_most)
 _LEAST, _MOST = np.array([FIELDS[key].limits for key in DEVICE_FIELDS]).T[..., np.newaxis]
 _BOUNDS = ("a", "v")
+NO_SELECTION = {"participants": None, "reward_j": None}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False, kw_only=True)
@@ -86,9 +87,12 @@ class Scenario(ScenarioParameters):
         _check_counts(values, parameters.keys())
         system = np.array([values[key] or 0.0 for key in SYSTEM_FIELDS])
         system.flags.writeable = False
+        extensions = _extensions_of(values)
+        if values["participants"] is None and values["reward_j"] is not None:
+            values["participants"] = 1
         vars(self).update(
             values,
-            _extensions=_extensions_of(values),
+            _extensions=extensions,
             notes=tuple(notes),
             _devices=devices,
             _system=system,
@@ -163,7 +167,10 @@ class Scenario(ScenarioParameters):
         return Scenario(**arguments | changes)
 
     def subset(self, positions: ArrayLike) -> Scenario:
-        """The same setting with some of the devices.
+        """The same setting with some of the devices, all of which take part.
+
+        So it has neither `participants` nor `reward_j`. A scheme of your own may return a result
+        for it, which is scored for the whole cell.
 
         Parameters
         ----------
@@ -181,8 +188,11 @@ class Scenario(ScenarioParameters):
         ('d3', 'd1')
         """
         chosen = np.arange(self.users)[np.atleast_1d(positions)]
+        return self._part(chosen, [self.ids[k] for k in chosen])
+
+    def _part(self, chosen: Integers, ids: Sequence[str] | None = None) -> Scenario:
         columns = {key: column[chosen] for key, column in self._columns().items()}
-        return self.replace(**columns, ids=[self.ids[k] for k in chosen])
+        return Scenario(**self._arguments() | columns | NO_SELECTION | {"ids": ids})
 
     def to_frame(self) -> pd.DataFrame:
         """The device table.
@@ -207,14 +217,17 @@ class Scenario(ScenarioParameters):
         return {key: x for key in DEVICE_FIELDS if isinstance(x := getattr(self, key), np.ndarray)}
 
     def _arguments(self) -> dict[str, Any]:
-        idle = () if self.rounds is None else _BOUNDS
+        idle: tuple[str, ...] = () if self.rounds is None else _BOUNDS
+        if self.participants and "participants" not in self._extensions:
+            idle += ("participants",)  # the reward implied it
         keys = (key for key in (*FIELDS, "notes") if key not in idle)
         return {key: getattr(self, key) for key in keys} | {"ids": self._ids}
 
     def _shared(self) -> dict[str, float]:
         """The parameters in force that have one value for all devices."""
         given = self._arguments().items()
-        return {key: x for key, x in given if isinstance(x, float) and x}
+        shared = {key: x for key, x in given if isinstance(x, float) and x}
+        return shared | {"participants": self.participants} if self.participants else shared
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickling would bring the arrays back writable and no longer sharing memory.
@@ -233,6 +246,18 @@ class Scenario(ScenarioParameters):
 
 def has_budgets(scenario: Scenario) -> bool:
     return "energy_budget" in scenario._extensions
+
+
+def has_selection(scenario: Scenario) -> bool:
+    """Whether devices may sit out."""
+    return scenario.participants is not None
+
+
+def without_rewards(scenario: Scenario) -> Scenario:
+    """The same constraints, for a question that rewards have no part in."""
+    if scenario.reward_j is None:
+        return scenario
+    return scenario.replace(reward_j=None, participants=scenario.participants)
 
 
 def priced_budgets(scenario: Scenario) -> Floats:
@@ -291,7 +316,8 @@ def _single(key: str, value: Any, users: int) -> float | None:
     if value is None and parameter.default is None:
         return None
     if parameter.whole:
-        return _whole(key, value, int(low), {"selected": users, "seed": math.inf}.get(key, high))
+        most = {"selected": users, "participants": users, "seed": math.inf}.get(key, high)
+        return _whole(key, value, int(low), most)
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -351,7 +377,8 @@ def _device_rows(
     for k, key in enumerate(DEVICE_FIELDS):
         value, parameter = given[key], FIELDS[key]
         if value is None and parameter.extension and parameter.default is None:
-            rows[k], shared[key] = math.inf, None
+            rows[k] = 0.0 if isinstance(parameter.neutral, Neutral) else parameter.neutral
+            shared[key] = None
         elif isinstance(value, int | float):
             rows[k] = value
             if parameter.extension:

@@ -1,18 +1,36 @@
 """The global optimum of each objective, in O(K), with a dual certificate."""
 
+from collections.abc import Callable
 from functools import partial
 
 from fl_alloc.errors import InputError
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.result import Result, run_scheme
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, has_selection
 from fl_alloc.solvers.methods import solve_exactly
+from fl_alloc.solvers.node_limit import NODES
 from fl_alloc.solvers.variants import UNRESTRICTED, Variant
 
 
-def optimal(scenario: Scenario, objective: str) -> Allocation:
+def optimal(scenario: Scenario, objective: str, nodes: int = NODES) -> Allocation:
     """The scheme: least energy within the deadline, least time, or least E + w T."""
-    return solve_exactly(scenario, objective, UNRESTRICTED)
+    if scenario.participants is None:  # the call below would add 2% to a solve
+        return solve_exactly(scenario, objective, UNRESTRICTED)
+    return optimum_of(scenario, objective, lambda cell: UNRESTRICTED, nodes)
+
+
+def optimum_of(
+    scenario: Scenario,
+    objective: str,
+    variant_of: Callable[[Scenario], Variant],
+    nodes: int = NODES,
+) -> Allocation:
+    """The optimum of a variant; over all subsets, if devices may sit out."""
+    if not has_selection(scenario):
+        return solve_exactly(scenario, objective, variant_of(scenario))
+    from fl_alloc.solvers.selection.best_subset import best_subset
+
+    return best_subset(scenario, objective, variant_of, nodes)
 
 
 def optimal_at(scenario: Scenario, objective: str, eta: float) -> Allocation:
@@ -23,13 +41,14 @@ def optimal_at(scenario: Scenario, objective: str, eta: float) -> Allocation:
         )
     if not 0 < eta < 1:
         raise InputError(f"eta is {eta}; give a value between 0 and 1")
-    return solve_exactly(scenario, objective, Variant(eta=eta))
+    return optimum_of(scenario, objective, lambda cell: Variant(eta=eta))
 
 
 def minimize_energy(scenario: Scenario, *, eta: float | None = None) -> Result:
     """The least energy that meets the scenario's deadline, with a lower bound that proves it.
 
-    It chooses each device's upload time, band, CPU speed and power, and the local accuracy.
+    It chooses each device's upload time, band, CPU speed and power, and the local accuracy. If the
+    scenario has `participants` or `reward_j`, it also chooses who takes part.
 
     Parameters
     ----------

@@ -64,7 +64,7 @@ def run_kernel(
     per_joule: float | Floats = 1.0
     usual = variant is UNRESTRICTED and scenario.rounds is None
     if not usual:
-        a, l, rounds = _counts(scenario, variant)
+        a, l, rounds = fixed_counts(scenario, variant)
         devices, starts, per_joule = _uploads(scenario, variant)
     if near is not None and not rounds:
         l = -math.log(near.eta)
@@ -97,7 +97,7 @@ def run_kernel(
     return adopt(details), certificate
 
 
-def _counts(scenario: Scenario, variant: Variant) -> tuple[float, float, float]:
+def fixed_counts(scenario: Scenario, variant: Variant) -> tuple[float, float, float]:
     """The constant a, and the l and the rounds that are fixed; 0 for those that are free."""
     a, counts = scenario.a * variant.factor, variant.counts
     if scenario.rounds is not None and scenario.local_steps is not None and counts is None:

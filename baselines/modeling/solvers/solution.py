@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.budget import NODES
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.breaches import breach
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate
@@ -22,6 +21,7 @@ from fl_alloc.baselines.modeling.solvers.search import (
 )
 from fl_alloc.baselines.modeling.statement import quietly
 from fl_alloc.model.result import CERTIFIED_GAP, Status
+from fl_alloc.solvers.node_limit import NODES
 
 NOT_FOUND = "no feasible point was found, though none is ruled out"
 # An entry that ends this many times beyond its usual size has nothing to hold it.

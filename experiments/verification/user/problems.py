@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.baselines.budget import VERIFY_NODES, checked_nodes
 from fl_alloc.baselines.formulations.solvers import solver_name
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
 from fl_alloc.baselines.modeling.statement import Statement
@@ -23,6 +22,7 @@ from fl_alloc.experiments.verification.user.counterexamples import Counterexampl
 from fl_alloc.experiments.verification.user.problem_report import ProblemReport, Tested, report_of
 from fl_alloc.experiments.verification.user.trials import Trial
 from fl_alloc.inputs.spelling import quoted
+from fl_alloc.solvers.node_limit import VERIFY_NODES, checked_nodes
 
 # The instances that a closed form is tested on, unless the user says otherwise.
 INSTANCES = 100

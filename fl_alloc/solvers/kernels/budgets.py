@@ -141,27 +141,32 @@ def budget_cut(work: Workspace, l: float, D: float) -> Hyperplane:
 @part
 def _least_band(work: Workspace, subset: int, this_round: Round) -> Hyperplane:
     """The least band within the budgets, and the multipliers at which a Hz costs 1."""
-    rows, total = work.devices, Hyperplane(0.0, 0.0, -work.B, 0.0, 1.0, 0.0, 0.0, 0.0)
+    total = Hyperplane(0.0, 0.0, -work.B, 0.0, 1.0, 0.0, 0.0, 0.0)
     for k in range(work.starts[subset], work.starts[subset + 1]):
-        row, device = rows[k], device_in(rows, k, this_round)
-        tau = device.c / device.f_max
-        excess = max((this_round.D - device.t0 - tau) / device.t0, 1e-30)
-        upload_j = (this_round.D - tau) * (device.p_max + device.circuit)
-        if device.kappa * device.c * square(device.f_max) + upload_j <= row[BUDGET] * this_round.D:
-            row[X_FASTEST], t, b, lam, _ = band_at_full_power(
-                device.sigma, device.t0, excess, row[X_FASTEST]
-            )
-            own = Hyperplane(b, lam * tau / this_round.l, lam * t + b, lam, 0.0, 0.0, 0.0, lam)
-            total, work.prices[LAST, k] = add(total, own, 1.0), 0.0
-            continue
-        row[BRANCH], move, demand = respond(
-            device, this_round, row[PRICE], row[X], row[BRANCH], 1e-8
-        )
-        remember(row, move)
-        meet_budget(row, device, this_round, 1e200, demand, 1e-8)
-        price = row[PRICE]
-        r = exact_response(device, this_round, price, row[X], row[BRANCH])
-        cost = price * r.b
-        own = Hyperplane(cost, r.alpha, r.beta + cost, r.lam + row[BUDGET], 0.0, 0.0, 0.0, r.lam)
-        total, work.prices[LAST, k] = add(total, own, 1 / price), 1 / price
+        device, P = device_in(work.devices, k, this_round), work.devices[k, BUDGET]
+        own, work.prices[LAST, k] = least_band(work.devices[k], device, this_round, P)
+        total = add(total, own, 1.0)
     return total
+
+
+@part
+def least_band(
+    row: Floats, device: Device, this_round: Round, P: float
+) -> tuple[Hyperplane, float]:
+    """A plane under one device's least band within its budget P, and that budget's price."""
+    tau = device.c / device.f_max
+    excess = max((this_round.D - device.t0 - tau) / device.t0, 1e-30)
+    upload_j = (this_round.D - tau) * (device.p_max + device.circuit)
+    if device.kappa * device.c * square(device.f_max) + upload_j <= P * this_round.D:
+        row[X_FASTEST], t, b, lam, _ = band_at_full_power(
+            device.sigma, device.t0, excess, row[X_FASTEST]
+        )
+        return Hyperplane(b, lam * tau / this_round.l, lam * t + b, lam, 0.0, 0.0, 0.0, lam), 0.0
+    row[BRANCH], move, demand = respond(device, this_round, row[PRICE], row[X], row[BRANCH], 1e-8)
+    remember(row, move)
+    meet_budget(row, device, this_round, 1e200, demand, 1e-8)
+    price = row[PRICE]
+    r = exact_response(device, this_round, price, row[X], row[BRANCH])
+    cost = price * r.b
+    own = Hyperplane(cost, r.alpha, r.beta + cost, r.lam + P, 0.0, 0.0, 0.0, r.lam)
+    return add(ZERO_PLANE, own, 1 / price), 1 / price

@@ -136,7 +136,7 @@ def _alone_cut(work: Channels, at: Setting) -> Hyperplane:
 
 
 @part
-def _cheapest(work: Channels, j: int, l: float, D: float, plan: Floats) -> Hyperplane:
+def cheapest_channel(work: Channels, j: int, l: float, D: float, plan: Floats) -> Hyperplane:
     """Channel j's plane; or, if its budgets cannot be met, the multipliers of a cut."""
     channel, at = work.channels[j], Setting(j, l, D, 1.0, False)
     if l * channel[W_IDLE] + channel[UPLOADS_IDLE] <= D:
@@ -186,7 +186,7 @@ def _probe(work: Channels, least_time: bool, l: float, D: float, plan: Floats) -
         return cut if least_time else as_cut(cut, work.prices, 0, 0)
     total, deepest, chosen, depth = ZERO_PLANE, ZERO_PLANE, 0, -math.inf
     for j in range(len(channels)):
-        plane = _cheapest(work, j, l, D, plan)
+        plane = cheapest_channel(work, j, l, D, plan)
         total = add(total, plane, 1.0)
         if plane.value == math.inf and (plane.beta + plane.alpha * l) / plane.lam > depth:
             deepest, chosen, depth = plane, j, (plane.beta + plane.alpha * l) / plane.lam

@@ -1,4 +1,4 @@
-"""How far a proof without convexity may go. It is counted in nodes, so that a result repeats."""
+"""How far a branch-and-bound search may go. It is counted in nodes, so that a result repeats."""
 
 from numbers import Integral
 
