@@ -154,6 +154,7 @@ def _best_price(
     corner: Corner,
     mu: float,
     target: float,
+    to_prove: float,
     tolerance: float,
     planes: Floats,
     answers: Floats,
@@ -195,8 +196,10 @@ def _best_price(
                 step = math.log(kink / mu)
         if high.mu > 0:  # that subset's own cost is one more reason to stop
             target = min(target, high.value + corner.N * high.mu * (B - high.band))
-        left = target - dual.value if target < math.inf else 0.0
-        if gain <= max(tolerance, _ENOUGH * left):
+        left = min(target - dual.value, to_prove) if target < math.inf else 0.0
+        # Newton's method cannot foresee that devices reach their caps, and then yield no band.
+        may_not_fit = high.mu == 0 and step > 0.01
+        if gain <= max(tolerance, _ENOUGH * left) and not may_not_fit:
             break
         mu, bracket = advance(mu, step, bracket)
         if closed(bracket) or not 1e-100 < mu < 1e100 or turn == 58:
@@ -219,6 +222,7 @@ def bound_subsets(
     longest: float,
     time_price: float,
     cutoff: float,
+    to_prove: float,
     tolerance: float,
     mu: float,
     answers: Floats,
@@ -226,12 +230,26 @@ def bound_subsets(
 ) -> tuple[float, float, float, float, float]:
     """The bound over the box, which decides the devices that it can; that at the corner, without
     the price of time; and the price of a Hz. Then about what the two rows of `subsets` would cost
-    at the corner: the best choice that fits the band at that price, and the next one."""
+    at the corner: the best choice that fits the band at that price, and the next one.
+
+    `to_prove` is how far the node's bound has been below the cutoff so far.
+    """
     work = new_workspace(devices, system, starts, scratch, prices, longest)
     corner, counts, B = corner_of(vertices, longest), Counts(fewest, most), work.B
     planes, target = np.empty((len(state), 4)), cutoff - time_price * floors.min()
     dual, costs = _best_price(
-        work, devices, state, counts, corner, mu, target, tolerance, planes, answers, subsets
+        work,
+        devices,
+        state,
+        counts,
+        corner,
+        mu,
+        target,
+        to_prove,
+        tolerance,
+        planes,
+        answers,
+        subsets,
     )
     if dual.value == math.inf:
         return math.inf, math.inf, mu, math.inf, math.inf

@@ -137,7 +137,8 @@ class Search:
                 bound, rest, fitting = bound_equal_shares(*self._workspace[:2], *box, self._chosen)
                 estimate = _Estimate(fitting, rest)
             else:
-                search = (subsets.tolerance / 4, node.mu, self._answers, self._chosen)
+                to_prove = subsets.cutoff - node.bound
+                search = (to_prove, subsets.tolerance / 4, node.mu, self._answers, self._chosen)
                 bound, rest, node.mu, *costs = bound_subsets(*self._workspace, *box, *search)
                 estimate = _Estimate(*costs)
             node.rest = max(node.rest, rest)
@@ -194,7 +195,8 @@ class Search:
         width = max(accuracy_width, time_width)
         if self._equal_bands and math.log(node.most / node.fewest) > width:
             return node.split_count((node.fewest + node.most - 1) // 2)
-        whole_devices_matter = not self._equal_bands and min(estimate) - node.rest > to_prove / 2
+        is_fractional = not self._equal_bands and (chosen[0] != chosen[1]).any()
+        whole_devices_matter = is_fractional and min(estimate) - node.rest > to_prove / 2
         if width > _NARROW and not (whole_devices_matter or self._few_are_left(node, width)):
             if time_width > accuracy_width:
                 return node.split_time(best.time_s if best else math.nan)
