@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fl_alloc.baselines.catalogue import SCHEMES
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.execution.tasks import AnyResult, Subject, Task, rivals_among
+from fl_alloc.experiments.execution.tasks import (
+    SELECTION_FIGURES,
+    AnyResult,
+    Subject,
+    Task,
+    further_figures,
+    rivals_among,
+)
 from fl_alloc.experiments.own_parameters import of_model, with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import (
@@ -19,8 +26,8 @@ from fl_alloc.experiments.schemes import (
 )
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.model.objectives import ENERGY, checked_objective
-from fl_alloc.model.result import CERTIFIED_GAP
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.result import CERTIFIED_GAP, Result
+from fl_alloc.model.scenario import Scenario, has_selection
 from fl_alloc.solvers.node_limit import checked_nodes
 
 if TYPE_CHECKING:
@@ -37,7 +44,7 @@ _NOT_NUMBERS = (
 class Comparison(NamedTuple):
     """The results in the order asked for, and `optimal`'s, whether or not it is among them.
 
-    `reported` names the user's own quantities. `instance` describes that of a user's problem.
+    `reported` names the further figures. `instance` describes that of a user's problem.
     """
 
     results: list[AnyResult]
@@ -57,7 +64,8 @@ class Comparison(NamedTuple):
     def tolerance(self) -> float:
         """Values this near the optimum cannot be told from it."""
         own = getattr(self.optimum, "tolerance", None)
-        return own or CERTIFIED_GAP * abs(self.optimum.value or 0)
+        scale = self.optimum._scale if isinstance(self.optimum, Result) else self.optimum.value
+        return own or CERTIFIED_GAP * abs(scale or 0)
 
     def is_beside_zero(self, result: AnyResult) -> bool:
         """Whether the optimum is too near 0 for a share of it to mean anything."""
@@ -75,7 +83,7 @@ class Comparison(NamedTuple):
     def records(self) -> list[dict[str, Any]]:
         unknown = dict.fromkeys(self.reported)
         return [
-            summarise(x) | {"excess": self.excess(x)} | unknown | getattr(x, "reported", {})
+            summarise(x) | {"excess": self.excess(x)} | unknown | further_figures(x)
             for x in self.results
         ]
 
@@ -105,7 +113,8 @@ def compare(
     scenario : Scenario
         The devices, the channel and the limits. Leave it out with `problem`.
     schemes : str, callable or a list of them, optional
-        Each as in `solve`. By default the six quick built-in ones. With `problem`: "optimal" and
+        Each as in `solve`. By default the six quick built-in ones; where devices may sit out,
+        "optimal", "eb-fdma" and the three that choose by a rule. With `problem`: "optimal" and
         functions of its data, or their names; by default all of those.
     objective : {"energy", "time", "weighted"}
         What to minimise. "weighted" is E + w T, with the scenario's price of time.
@@ -120,7 +129,7 @@ def compare(
     seed : int, optional
         That of the problem's instance; by default 0.
     nodes : int, optional
-        The budget of a proof with integers or without convexity; by default 10,000.
+        The limit of a search over subsets, with integers or without convexity; by default 10,000.
 
     Returns
     -------
@@ -160,9 +169,11 @@ def run_comparison(
 ) -> Comparison:
     """Like `compare`, but keeping the whole results."""
     checked_objective(scenario, objective)
-    named, model = resolve_all(schemes), resolve_model(model)
+    named, model = resolve_all(schemes, selection=has_selection(scenario)), resolve_model(model)
     values, reported = of_model(model).changed(parameters), tuple[str, ...]()
-    if model:
+    if has_selection(scenario):
+        reported = SELECTION_FIGURES
+    elif model:
         from fl_alloc.baselines.modeling.solving import reported_names
 
         reported = reported_names(with_parameters(model, values), scenario, objective)
@@ -253,8 +264,9 @@ def summarise(result: AnyResult) -> dict[str, Any]:
         **figures(result.evaluation, "worst_residual"),
         **figures(result, "solve_time_s", "violated", "bottlenecks", "message", "compiled"),
         **figures(result, "value", "budget_factor"),
+        **figures(result, *(["most_participants"] if has_selection(result.scenario) else [])),
         # A model's further variables. Those with a value for each device are among the devices.
         **{f"model_{key}": x for key, x in further.items() if isinstance(x, float)},
         **({"solver": result.solver} if hasattr(result, "solver") else {}),
-        **getattr(result, "reported", {}),
+        **further_figures(result),
     }

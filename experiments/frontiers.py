@@ -10,7 +10,7 @@ import numpy as np
 
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.comparison import summarise
-from fl_alloc.experiments.execution.tasks import rivals_among
+from fl_alloc.experiments.execution.tasks import further_figures, rivals_among
 from fl_alloc.experiments.schemes import (
     ModelSpec,
     SchemeSpec,
@@ -22,7 +22,7 @@ from fl_alloc.experiments.schemes import (
 from fl_alloc.jit.compilation import repeated
 from fl_alloc.model.objectives import ENERGY, TIME, checked_objective
 from fl_alloc.model.result import Result
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, has_selection, without_rewards
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ class Frontier(NamedTuple):
                 rows.append(
                     {"scheme": scheme, "deadline_s": deadline_s, "status": result.status}
                     | {key: record[key] for key in (*_NUMBERS, "message")}
-                    | getattr(result, "reported", {})
+                    | further_figures(result)
                 )
         return pd.DataFrame(rows).astype(dict.fromkeys(("deadline_s", *_NUMBERS), float))
 
@@ -124,10 +124,12 @@ def run_frontier(
     checked_objective(scenario, ENERGY.name)
     if not isinstance(points, Integral) or not 2 <= points <= MOST_POINTS:
         raise InputError(f"points is {points!r}; give a whole number from 2 to {MOST_POINTS:,}")
-    named, model = resolve_all(schemes), resolve_model(model, parameters)
+    named = resolve_all(schemes, selection=has_selection(scenario))
+    model = resolve_model(model, parameters)
     # A user's scheme may know only deadlines, so it is tried from the optimum's least time on.
     optimal = resolve("optimal")
-    fastest = {x.name: run(scenario, x if x.builtin else optimal, TIME.name, model) for x in named}
+    untimed = without_rewards(scenario)
+    fastest = {x.name: run(untimed, x if x.builtin else optimal, TIME.name, model) for x in named}
     least = {
         name: result.completion_time_s * (1 + _MARGIN)
         for name, result in fastest.items()

@@ -15,7 +15,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from fl_alloc.baselines.catalogue import (
     DEFAULT_SCHEMES,
     SCHEMES,
+    all_schemes,
     check_coverage,
+    default_schemes,
     searches_subsets,
 )
 from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
@@ -46,6 +48,7 @@ class NamedScheme(NamedTuple):
     builtin: bool
 
 
+DEFAULT = "default"
 SchemeSpec = str | Callable[..., Any] | NamedScheme
 
 
@@ -71,22 +74,33 @@ def resolve(spec: SchemeSpec) -> NamedScheme:
 def resolve_all(
     schemes: SchemeSpec | Iterable[SchemeSpec] | None,
     find: Callable[[SchemeSpec], NamedScheme] = resolve,
-    every: Iterable[SchemeSpec] = SCHEMES,
+    every: Sequence[SchemeSpec] = (),
+    *,
+    selection: bool = False,
 ) -> list[NamedScheme]:
-    """Each scheme once, under a name of its own. All are found before any is run."""
+    """Each scheme once, under a name of its own. All are found before any is run.
+
+    "all" and "default" stand for `every`, or else for built-in ones, which depend on whether
+    devices may sit out.
+    """
+    words = {"all": every or all_schemes(selection), DEFAULT: every or default_schemes(selection)}
     if schemes is None:
-        schemes = DEFAULT_SCHEMES
+        schemes = [DEFAULT]
     elif isinstance(schemes, str | NamedScheme) or not isinstance(schemes, Iterable):
         schemes = [schemes]
     seen: list[SchemeSpec] = []
     named: dict[str, NamedScheme] = {}
-    groups = (every if spec == "all" else [spec] for spec in schemes)
+    groups = (words.get(spec, [spec]) if isinstance(spec, str) else [spec] for spec in schemes)
     for spec in chain.from_iterable(groups):
-        if spec in seen:
-            continue
-        seen.append(spec)
-        scheme = find(spec)
+        if spec not in seen:
+            seen.append(spec)
+    found = list(map(find, seen))
+    builtin = {scheme.name for scheme in found if scheme.builtin}
+    for scheme in found:
         name, copy = scheme.name, 1
+        if not scheme.builtin and name in builtin:
+            name = f"user:{name}"
+            scheme = scheme._replace(name=name)
         while name in named and not scheme.builtin:
             copy += 1
             name = f"{scheme.name} ({copy})"
@@ -157,7 +171,8 @@ def solve(
         A built-in name such as "tdma", "file.py:function", or a function. Yours is `f(scenario)` or
         `f(scenario, objective)`, and returns an `Allocation`. Under a model with further variables
         it returns `(allocation, {"name": value})`. A dict alone holds those variables, and the
-        others are optimised.
+        others are optimised. Where devices may sit out, it may return a `Result` for
+        `scenario.subset(...)`.
     objective : {"energy", "time", "weighted"}
         What to minimise. "weighted" is E + w T, with the scenario's price of time.
     model : class or "file.py:Class", optional
@@ -327,6 +342,7 @@ def _as_call(keywords: dict[str, Any]) -> str:
 
 
 def _users(function: Callable[..., Any], name: str) -> NamedScheme:
-    # A user's `tdma` must not pass for ours in a table.
-    taken = name.lower().replace("_", "-") in SCHEMES
+    # A user's `tdma` must not pass for ours in a table. Programs and stored studies may have an
+    # `everyone` of their own, which is renamed only beside ours.
+    taken = name.lower().replace("_", "-") in all_schemes(selection=False)
     return NamedScheme(f"user:{name}" if taken else name, function, False)

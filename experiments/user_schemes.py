@@ -7,12 +7,15 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from fl_alloc.arrays import Integers
 from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError, interrupted
 from fl_alloc.inputs.spelling import quoted
-from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.allocation import Allocation, in_the_whole_cell
 from fl_alloc.model.objectives import objective_named
-from fl_alloc.model.result import Result
-from fl_alloc.model.scenario import Scenario, has_budgets
+from fl_alloc.model.result import HOW_TO_SIT_OUT, Result
+from fl_alloc.model.scenario import Scenario, has_budgets, has_selection
 from fl_alloc.user_code import describe_failure
 
 
@@ -46,6 +49,7 @@ def proposal_of(
     if variables and not modelled:
         raise SolverError(f"sets {', '.join(map(str, variables))}, which needs a model (--model)")
     if isinstance(answer, Result):
+        members = _members(answer.scenario, scenario)
         if answer.status == "infeasible" and (least := answer.min_deadline_s):
             passed_on = InfeasibleError(least, answer.bottlenecks, answer.budget_factor)
             raise _believed(passed_on, scenario, objective, modelled)
@@ -54,6 +58,8 @@ def proposal_of(
         if answer.allocation is None:
             raise SolverError(answer.message)
         answer = answer.allocation
+        if members is not None:
+            answer = _placed(answer, members, scenario)
     if answer is None:
         raise SolverError(
             "returned None. If that is the allocation of an infeasible result, return the result "
@@ -66,6 +72,33 @@ def proposal_of(
         )
     # A certificate that it passes on was made for some other problem.
     return Proposal(answer.replace(history=answer.history), variables)
+
+
+def _members(part: Scenario, whole: Scenario) -> Integers | None:
+    """Where the devices of a result's scenario stand in the cell. None if they are the cell's."""
+    if part.users == whole.users and (part._ids is None or part.ids == whole.ids):
+        return None
+    places = {name: k for k, name in enumerate(whole.ids)}
+    if part._ids is None or not places.keys() >= set(part.ids):
+        if part.users in (1, whole.users):
+            return None  # the evaluator takes its entries as they come
+        raise SolverError(
+            f"returned a result for {part.users:,} devices that are not named as the cell's; make "
+            "their scenario with scenario.subset(positions)"
+        )
+    if part.users < whole.users and not has_selection(whole):
+        raise SolverError(
+            f"returned a result for {part.users:,} of the {whole.users:,} devices, but the "
+            f"scenario lets nobody sit out; {HOW_TO_SIT_OUT}"
+        )
+    return np.array([places[name] for name in part.ids])
+
+
+def _placed(allocation: Allocation, members: Integers, whole: Scenario) -> Allocation:
+    if allocation.schedule is None:
+        return in_the_whole_cell(allocation, members, whole.users)
+    turns = allocation.schedule
+    return allocation.replace(schedule=turns._replace(members=members[turns.members]))
 
 
 def _believed(

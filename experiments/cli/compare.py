@@ -36,10 +36,11 @@ from fl_alloc.experiments.cli.table_options import (
 )
 from fl_alloc.experiments.display.style import check_figure_path, save_figure
 from fl_alloc.inputs import Settings
+from fl_alloc.model.scenario import has_selection
 
 _COLUMNS = (
     "The table's columns: any of status, value, energy, compute, upload, time, eta, excess, "
-    "rounds, steps, solver, solve, and your reported quantities."
+    "rounds, steps, participants, solver, solve, and your reported quantities."
 )
 
 
@@ -86,14 +87,13 @@ def compare(
         scenario = noted_scenario(settings)
         own, parameters = noted_model(model, values, settings)
         with prints_to_stderr():
-            named = resolve_all(specs)
+            named = resolve_all(specs, selection=has_selection(scenario))
             if own is None:  # its names are known, so a slip costs no solve
                 checked_labels(given, (each.name for each in named), None, [OBJECTIVE])
             comparison = run_comparison(scenario, named, objective, timeout, own, parameters, nodes)
     else:
         if model is not None or objective != "energy":
             raise InputError("a problem has its own objective; leave out --model and --objective")
-        specs = ["all", *(scheme or ())] if schemes == USUAL_SCHEMES else specs
         with prints_to_stderr():
             file, seed = problem_file(problem, settings), settings.value("seed")
             comparison = compare_on_problem(file, specs, timeout, split_pairs(values), seed, nodes)

@@ -29,6 +29,7 @@ from fl_alloc.experiments.frontiers import POINTS, run_frontier
 from fl_alloc.experiments.schemes import resolve_all
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.parameters import PARAMETERS
+from fl_alloc.model.scenario import has_selection
 
 
 @with_scenario
@@ -63,7 +64,8 @@ def frontier(
     scenario = noted_scenario(settings)
     own, parameters = noted_model(model, values, settings)
     with prints_to_stderr():
-        named = resolve_all([*split_schemes(schemes), *(scheme or ())])
+        specs = [*split_schemes(schemes), *(scheme or ())]
+        named = resolve_all(specs, selection=has_selection(scenario))
         labels = checked_labels(split_labels(label), (x.name for x in named), None, [OBJECTIVE])
         found = run_frontier(scenario, named, points, until_s, own, parameters)
 

@@ -63,7 +63,7 @@ NodesOption = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="The budget of a proof with integers or without convexity.  "
+        help="The limit of a search over subsets, with integers or without convexity.  "
         "[default: 10000, or 2000 for verify]",
     ),
 ]

@@ -120,8 +120,8 @@ def sweep(
     asked = Study(settings=settings) if study is None else load_study(study, settings)
     if schemes is not None:
         asked = _with_schemes(asked, split_schemes(schemes))
-    elif (problem or asked.problem) and asked.schemes is DEFAULT_SCHEMES:
-        asked = replace(asked, schemes=["all"])
+    elif asked.schemes is DEFAULT_SCHEMES:
+        asked = replace(asked, schemes=["default"])
     flags: dict[str, Any] = {
         "vary": split_pairs(vary, "--vary") if vary else None,
         "drops": drops,

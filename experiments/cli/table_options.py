@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES
+from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, default_schemes
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import quoted
 
 USUAL_SCHEMES = ",".join(DEFAULT_SCHEMES)
 SCHEMES_HELP = (
-    f"Any of {', '.join(SCHEMES)}, file.py:function; or all. With --problem: optimal and the "
+    f"Any of {', '.join(SCHEMES)}, file.py:function; or default, or all. Where devices may sit "
+    f"out, the default is {','.join(default_schemes(True))}. With --problem: optimal and the "
     "file's functions, by default all."
 )
 SchemesOption = Annotated[str, typer.Option(metavar="A,B", help=SCHEMES_HELP)]
@@ -38,6 +39,8 @@ TimeoutOption = Annotated[
 
 def split_schemes(text: str) -> list[str]:
     """At the commas, except those between a scheme's own arguments."""
+    if text is USUAL_SCHEMES:  # the flag's default, and not the same list as typed
+        return ["default"]
     entries = re.findall(r"(?:\((?:[^()]|\([^()]*\))*\)|[^,])+", text)
     return [entry.strip() for entry in entries if entry.strip()]
 

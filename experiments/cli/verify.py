@@ -23,7 +23,7 @@ from fl_alloc.experiments.cli.options import (
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.display.terminal import command_line
 from fl_alloc.inputs import Settings
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, has_selection
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.problems.files import ProblemFile
@@ -98,13 +98,13 @@ def verify(
         options = {"seed": settings.value("seed"), "solvers": names, "instance": instance}
         options |= {"within": within, "parameters": split_pairs(values), "nodes": nodes}
         return _test_problem(file, name, options | ({"drops": drops} if drops else {}), out, format)
-    if closed_form is not None or instance is not None or within is not None or values or nodes:
-        raise InputError(
-            "--closed-form, --instance, --within, --set and --nodes need --problem FILE.py"
-        )
+    if closed_form is not None or instance is not None or within is not None or values:
+        raise InputError("--closed-form, --instance, --within and --set need --problem FILE.py")
     if candidate and (as_printed or checks is not None):
         raise InputError("--candidate names its own check; leave out --as-printed and --checks")
     scenario = noted_scenario(settings)
+    if nodes is not None and not has_selection(scenario):
+        raise InputError("--nodes needs --problem FILE.py, or devices that may sit out")
     remarks: list[str] = []
     with prints_to_stderr():
         if candidate:
@@ -112,7 +112,7 @@ def verify(
         else:
             only = None if checks is None else split_list(checks)
             pairs = plan(names, only, as_printed, priced=scenario.time_price_j_per_s is not None)
-            rows = _run(settings, pairs, drops)
+            rows = _run(settings, pairs, drops, nodes)
 
     _show(Verification(tuple(rows)), remarks, format)
 
@@ -161,14 +161,16 @@ def _replay(words: list[str], solvers: list[str] | None) -> str:
     return command_line(["fl-alloc", "verify", *words, *chosen])
 
 
-def _run(settings: Settings, pairs: list[tuple[str, str]], drops: int | None) -> list["Row"]:
+def _run(
+    settings: Settings, pairs: list[tuple[str, str]], drops: int | None, nodes: int | None
+) -> list["Row"]:
     from fl_alloc.experiments.verification.paper.checks import run_checks
 
     rows, seed = [], settings.value("seed")
     with progress_bar(len(pairs) * (drops or 1), "verifying") as advance:
         for drop in range(drops or 1):
             scenario = settings.scenario() if drops is None else settings.drop(drop, seed)
-            for row in run_checks(scenario, pairs):
+            for row in run_checks(scenario, pairs, nodes):
                 rows.append(replace(row, drop=drop))
                 advance(1)
     return rows

@@ -23,7 +23,7 @@ from fl_alloc.experiments.display.results import (
     verdict,
 )
 from fl_alloc.experiments.display.terminal import paragraph, printable
-from fl_alloc.experiments.execution.tasks import lacks_proof
+from fl_alloc.experiments.execution.tasks import SELECTION_FIGURES, further_figures, lacks_proof
 from fl_alloc.experiments.problems.results import ProblemResult
 from fl_alloc.jit.compilation import SETTING
 from fl_alloc.model.objectives import ENERGY
@@ -119,6 +119,8 @@ def paper_table(
     fewer = [key for key in usual if key not in ("compute", "upload")]
     choices = [usual, fewer, [key for key in fewer if key != "eta"], costs[:1]]
     with_own = [[*keys, "excess", *comparison.reported] for keys in choices]
+    if results and comparison.reported == SELECTION_FIGURES:
+        with_own = [keys[:-1] for keys in with_own]
     without = [[*keys, "excess"] for keys in choices] if comparison.reported else []
     return latex.first_that_fits(list(map(table, [*with_own, *without])))
 
@@ -201,10 +203,14 @@ def _columns(
 
 
 def _reported(comparison: Comparison, name: str, labels: Mapping[str, str]) -> TableColumn:
-    given = (getattr(x, "reported", {}).get(name, math.nan) for x in comparison.results)
+    given = (further_figures(x).get(name, math.nan) for x in comparison.results)
     values = [None if math.isnan(x) else x for x in given]
     are_counts = all(x.is_integer() and abs(x) < 1e6 for x in values if x is not None)
-    return TableColumn(name, label_of(name, labels), values, "g" if are_counts else 4)
+    header = label_of(name, labels)
+    if name in SELECTION_FIGURES and not comparison.instance and name not in labels:
+        header = name.removeprefix("participant_")
+        return TableColumn(name, header, values, ".0f" if are_counts else 4, header.capitalize())
+    return TableColumn(name, header, values, "g" if are_counts else 4)
 
 
 def comparison_csv(comparison: Comparison) -> str:

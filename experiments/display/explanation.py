@@ -8,18 +8,26 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import percent
-from fl_alloc.experiments.display.results import TableColumn, cost_columns, count, figure_table
+from fl_alloc.experiments.absences import MEANINGS, absences, absent
+from fl_alloc.experiments.display.results import (
+    TableColumn,
+    cost_columns,
+    count,
+    figure_table,
+    participation,
+)
 from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.inputs.spelling import counted
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, Evaluation, evaluate
 from fl_alloc.model.objectives import WEIGHTED, objective_named
 from fl_alloc.model.result import Result, judge, run_scheme
+from fl_alloc.model.scenario import has_selection
 from fl_alloc.solvers.optimal import optimal_at
 
 # A constraint binds when its relative slack is below this.
 BINDING = 1e-6
-_NAMED = 8
+_NAMED, _MOST_EXPLAINED = 8, 200
 _ITERATES_AT_EACH_END = 6
 # Each device constraint: what it means to bind, and what holds if it binds nowhere.
 _MEANINGS = {
@@ -48,6 +56,8 @@ def explain(result: Result) -> str:
             "Binding constraints": _binding(result, allocation, cost),
             "Shadow prices": _prices(result, allocation),
         }
+        if has_selection(result.scenario):
+            sections = {"Who takes part": _participants(result), **sections}
     return "\n\n".join("\n".join((title, "=" * len(title), *x)) for title, x in sections.items())
 
 
@@ -68,21 +78,52 @@ def _devices(result: Result, chosen: "np.typing.NDArray[np.bool_]") -> str:
     total = len(positions)
     if total == 0:
         return ""
+    if has_selection(scenario) and result.participates is not None:
+        everyone = int(result.participates.sum())
+        if total == everyone:
+            return "the one participant" if total == 1 else f"all {total:,} participants"
+        names = _listed([scenario.ids[k] for k in positions[:_NAMED]], total)
+        return f"{total:,} of {everyone:,} participants: {names}"
     if total == scenario.users:
         return "the one device" if total == 1 else f"all {total:,} devices"
     names = _listed([scenario.ids[k] for k in positions[:_NAMED]], total)
     return f"{total:,} of {scenario.users:,} devices: {names}"
 
 
+def _participants(result: Result) -> Iterator[str]:
+    ids, out = result.scenario.ids, absent(result)
+    members = [ids[k] for k in np.flatnonzero(result.participates)]  # type: ignore[arg-type]
+    yield paragraph(f"{participation(result)}: {_listed(members, len(members))}.")
+    explained = absences(result, _MOST_EXPLAINED)
+    if len(explained) < len(out):
+        yield paragraph(f"Of the {len(out):,} that sit out, these are the first {len(explained)}.")
+    unit = objective_named(result.objective).unit
+    for reason, meaning in MEANINGS.items():
+        group = sorted((x for x in explained if x.reason == reason), key=lambda x: x.added or 0)
+        if group:
+            text = f"{_listed([ids[x.position] for x in group], len(group))} {meaning}."
+            if (nearest := group[0]).added is not None:
+                change = f"{nearest.added:+.3g} {unit}"
+                text += f" Adding {ids[nearest.position]} changes the value by {change}."
+            yield _item(text)
+
+
 def _infeasibility(result: Result) -> Iterator[str]:
     deadline, least = result.scenario.deadline_s, result.min_deadline_s
+    if most := result.most_participants:
+        yield _item(
+            f"{result.scenario.participants:,} devices must take part, and {most:,} could: "
+            f"--participants {most} has an answer. What follows is of the quickest subset."
+        )
+    elif most == 0:
+        yield _item("No device could take part even alone. What follows is of the quickest subset.")
     if result.budget_factor is not None or least == math.inf:
         yield from _overspending(result)
         return
     if least is not None and least > deadline:
         yield _item(
             f"At its fastest, {result.scheme} overruns the deadline of {deadline:.10g} s by "
-            f"{percent(least / deadline - 1)}. --objective time shows that fastest allocation."
+            f"{percent(least / deadline - 1)}. {_time_flag(result)} shows that fastest allocation."
         )
     if result.bottlenecks:
         names = _listed(result.bottlenecks, len(result.bottlenecks))
@@ -95,12 +136,18 @@ def _infeasibility(result: Result) -> Iterator[str]:
     )
 
 
+def _time_flag(result: Result) -> str:
+    has_rewards = result.scenario.reward_j is not None
+    return "Without the rewards, --objective time" if has_rewards else "--objective time"
+
+
 def _overspending(result: Result) -> Iterator[str]:
     least = result.min_deadline_s
     if least is not None and least < math.inf:
         yield _item(
             f"{result.scheme} could meet the deadline, but only by spending more than the budgets "
-            "allow. Slower training costs less: --objective time shows the quickest within them."
+            f"allow. Slower training costs less: {_time_flag(result)} shows the quickest within "
+            "them."
         )
     else:
         yield _item(
@@ -238,7 +285,9 @@ def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
         )
         return
     goal = objective_named(result.objective)
-    unit = goal.unit
+    unit, spent = goal.unit, value
+    if result.evaluation is not None:
+        spent = goal.cost(scenario, result.evaluation)
     yield paragraph(
         f"A shadow price is the {goal.noun} saved by loosening one constraint a little. "
         "It is a slope, so it holds for small changes only."
@@ -249,7 +298,7 @@ def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
     for name, step, price, amount in prices:
         yield _item(
             f"{name}: {price:.4g} {unit} for each extra {step}. "
-            f"1% more saves about {price * amount / value:.2g}% of the {goal.noun}."
+            f"1% more saves about {price * amount / spent:.2g}% of the {goal.noun}."
         )
     if result.objective == WEIGHTED.name:
         yield _item(
@@ -264,6 +313,8 @@ def _prices(result: Result, allocation: Allocation) -> Iterator[str]:
             f"{_listed(names, len(dearest))}."
         )
     claim = "The same prices prove that no allocation of this scheme"
-    if _has_whole_counts(allocation):
+    if has_selection(scenario):
+        claim = "These prices hold while the participants stay the same. No choice of this scheme"
+    elif _has_whole_counts(allocation):
         claim = "These prices hold while the counts stay as they are. No plan with whole counts"
     yield paragraph(f"{claim} gets below {min(certificate.lower_bound, value):.7g} {unit}.")

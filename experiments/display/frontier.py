@@ -27,6 +27,8 @@ def _shown(frontier: Frontier, name: str, labels: Mapping[str, str]) -> str:
 def _title(frontier: Frontier, labels: Mapping[str, str]) -> str:
     if OBJECTIVE in labels:
         return label_of(OBJECTIVE, labels)
+    if frontier.scenario.reward_j is not None:
+        return "Least energy less rewards (J)"
     results = (result for curve in frontier.curves.values() for result in curve)
     return "Least cost (J)" if any(map(has_own_cost, results)) else "Least energy (J)"
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fl_alloc.errors import InputError, percent
+from fl_alloc.experiments.absences import absences, absent
 from fl_alloc.experiments.comparison import Comparison
 from fl_alloc.experiments.display.comparison import on_scenario, title_of
 from fl_alloc.experiments.display.labels import NOT_PROVEN, OBJECTIVE, Label, label_of
@@ -21,12 +22,12 @@ from fl_alloc.experiments.display.style import (
 from fl_alloc.experiments.execution.tasks import AnyResult, lacks_proof
 from fl_alloc.model.objectives import WEIGHTED, objective_named
 from fl_alloc.model.result import CERTIFIED_GAP, Result
-from fl_alloc.model.scenario import has_budgets
+from fl_alloc.model.scenario import has_budgets, has_selection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_DEVICES_DRAWN = 50
+MOST_DEVICES_DRAWN, _MOST_ABSENCES_DRAWN = 50, 30
 _LONGEST_LABEL = 22
 
 
@@ -60,8 +61,9 @@ def comparison_figure(
     figure, axes = new_figure(height=1.05 + 0.26 * len(results))
     trained, styles = on_scenario(comparison), distinct_styles(x.scheme for x in results)
     goal = objective_named(trained[0].objective) if trained else None
-    # A cost of the user's own does not split into computing and uploading.
-    is_split = goal is not None and not any(map(has_own_cost, trained))
+    # A cost of the user's own does not split into computing and uploading, nor do rewards.
+    has_rewards = any(result.scenario.reward_j is not None for result in trained)
+    is_split = goal is not None and not (has_rewards or any(map(has_own_cost, trained)))
     for row, result in enumerate(results):
         colour = styles[result.scheme]["color"]
         if result.value is not None and is_split:
@@ -93,6 +95,8 @@ def comparison_figure(
     span = max(values) - min(values) or 1.0
     axes.set(xlim=(1.02 * min(values), max(values) + 0.45 * span), ylim=(len(results) - 0.5, -0.5))
     usual = f"{goal.label.lower() if is_split else 'cost'} ({goal.unit})" if goal else "value"
+    if goal and has_rewards:
+        usual = f"{goal.noun} less rewards ({goal.unit})"
     axes.set_xlabel(plain(label_of(OBJECTIVE, labels)) if OBJECTIVE in labels else usual)
     axes.tick_params(axis="y", length=0)
     if not any(result.solved for result in results):
@@ -144,6 +148,16 @@ def _why_empty(result: Result) -> str:
     return result.status
 
 
+def _sitting_out(result: Result) -> list[tuple[str, str]]:
+    """The name and the text of each row beneath the participants'."""
+    total, unit = len(absent(result)), objective_named(result.objective).unit
+    rows = []
+    for k, reason, added in absences(result, _MOST_ABSENCES_DRAWN):
+        figure = "" if added is None else f" (joining adds {added:.3g} {unit})"
+        rows.append((result.scenario.ids[k], f"sits out: {reason}{figure}"))
+    return [*rows, ("", f"{total - len(rows):,} more sit out")] if total > len(rows) else rows
+
+
 @paper_style()
 def round_figure(result: Result) -> "Figure":
     """One round: when each device computes and uploads, and how much of the band it has.
@@ -160,6 +174,9 @@ def round_figure(result: Result) -> "Figure":
     if allocation.schedule is not None:
         members = np.asarray(allocation.schedule.members)[: allocation.schedule.starts[1]]
     order = np.argsort(upload_s[: len(members)], kind="stable")
+    if has_selection(scenario):
+        order = order[cost.participates[order]]
+    sitting_out = _sitting_out(result)
     start_s = compute_s[order]
     if allocation.access == "tdma":
         start_s = start_s.max() + np.cumsum(upload_s[order]) - upload_s[order]
@@ -167,7 +184,12 @@ def round_figure(result: Result) -> "Figure":
     drawn, rows = order[ranks], np.arange(len(ranks))
 
     figure, (timeline, bands) = new_figure(
-        1, 2, width=PAGE_WIDTH_IN, height=1.4 + 0.1 * len(rows), sharey=True, width_ratios=(2, 1)
+        1,
+        2,
+        width=PAGE_WIDTH_IN,
+        height=1.4 + 0.1 * (len(rows) + len(sitting_out)),
+        sharey=True,
+        width_ratios=(2, 1),
     )
     round_s = cost.completion_time_s / cost.rounds
     per_s, unit = (1e3, "ms") if round_s < 1 else (1.0, "s")
@@ -175,9 +197,14 @@ def round_figure(result: Result) -> "Figure":
     uploads = per_s * upload_s[drawn]
     timeline.barh(rows, uploads, left=per_s * start_s[ranks], label="uploading", color="#004488")
     timeline.axvline(per_s * round_s, color="black", lw=0.7, ls="--", label="end of the round")
-    timeline.set_yticks(rows, [_label(scenario.ids[k]) for k in members[drawn]], fontsize=6)
+    names = [_label(scenario.ids[k]) for k in members[drawn]]
+    for name, reason in sitting_out:
+        words = {"textcoords": "offset points", "va": "center", "fontsize": 6, "color": "0.4"}
+        timeline.annotate(reason, (0, len(names)), (3, 0), **words)
+        names.append(_label(name))
+    timeline.set_yticks(range(len(names)), names, fontsize=6)
     timeline.set(xlabel=f"time in a round ({unit})", xlim=(0, 1.02 * per_s * round_s))
-    timeline.set_ylim(len(rows) - 0.4, -0.6)
+    timeline.set_ylim(len(names) - 0.4, -0.6)
     bands.barh(rows, band_hz[drawn] / 1e3, color="#004488")
     bands.set_xlabel("bandwidth (kHz)")
     bands.locator_params(axis="x", nbins=5)
@@ -185,11 +212,10 @@ def round_figure(result: Result) -> "Figure":
         axes.tick_params(axis="y", length=0)
     bands.grid(axis="x")
 
-    shown = (
-        "Devices"
-        if len(rows) == len(order)
-        else f"{len(rows)} of {len(order):,} devices, spread evenly"
-    )
+    noun = "participants" if has_selection(scenario) else "devices"
+    shown = noun.capitalize()
+    if len(rows) < len(order):
+        shown = f"{len(rows)} of {len(order):,} {noun}, spread evenly"
     if allocation.schedule is not None:
         shown = f"The schedule's first round. {shown}"
     title = f"{_label(result.scheme)}. {problem_title(result)}\n{shown} in order of upload time"

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fl_alloc.errors import percent
+from fl_alloc.experiments.absences import absences, absent
 from fl_alloc.experiments.display import tables
 from fl_alloc.experiments.display.labels import Label
 from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.experiments.execution.tasks import AnyResult
 from fl_alloc.inputs.spelling import counted
 from fl_alloc.inputs.units import FREQUENCY
-from fl_alloc.model.objectives import ENERGY, WEIGHTED, objective_named
+from fl_alloc.model.objectives import ENERGY, WEIGHTED, objective_named, rewards_earned
 from fl_alloc.model.result import CERTIFIED_GAP, Result
+from fl_alloc.model.scenario import has_selection
 
 if TYPE_CHECKING:
     from fl_alloc.experiments.plans.whole_plans import WholePlan
@@ -59,6 +61,10 @@ def problem_title(result: Result) -> str:
     scenario, goal = result.scenario, objective_named(result.objective)
     devices = counted(scenario.users, "device")
     noun = "cost" if goal is ENERGY and has_own_cost(result) else goal.noun
+    if scenario.reward_j is not None:
+        noun += " less rewards"
+    if has_selection(scenario):
+        devices = f"at least {scenario.participants:,} of {devices}"
     title = f"Least {noun} for {devices} on {FREQUENCY.text(scenario.bandwidth_hz)}"
     if goal is WEIGHTED:
         return f"{title}, with time at {scenario.time_price_j_per_s:.10g} J/s"
@@ -108,6 +114,8 @@ def cost_columns(results: Sequence[Result]) -> list[TableColumn]:
     values = [result.value for result in results]
     if any(map(has_own_cost, results)):
         columns.insert(0, TableColumn("value", "cost (J)", values, 5))
+    elif results[0].scenario.reward_j is not None:
+        columns.insert(0, TableColumn("value", "value (J)", values, 5))
     elif goal is WEIGHTED:
         columns.insert(0, TableColumn("value", "E + wT (J)", values, 5, Label("$E + wT$ (J)")))
     return columns
@@ -172,8 +180,14 @@ def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
         facts["solver"] = solver
     if has_own_cost(result):
         facts["cost"] = f"{result.value:.7g} J"
+    elif result.scenario.reward_j is not None:
+        earned_j = rewards_earned(result.scenario, cost)
+        spent = "E + wT" if result.objective == WEIGHTED.name else "the energy"
+        facts["value"] = f"{result.value:.7g} J ({spent}, less rewards of {earned_j:.7g} J)"
     elif result.objective == WEIGHTED.name:
         facts["E + wT"] = f"{result.value:.7g} J"
+    if has_selection(result.scenario):
+        facts["devices"] = participation(result)
     facts |= {"energy": split(*energy, "J"), "time": split(*time, "s")}
     facts |= {"counts": counts} if result.eta is None else {"eta": f"{result.eta:.6g} ({counts})"}
     further = getattr(result, "variables", {})
@@ -182,11 +196,39 @@ def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
     if reported := getattr(result, "reported", {}):
         facts["report"] = ", ".join(f"{key} = {x:.6g}" for key, x in reported.items())
     summary = "\n".join(f"{key:8}{paragraph(text, ' ' * 8)}" for key, text in facts.items())
-    return blocks(title, summary, remark, *_device_table(result))
+    return blocks(title, summary, remark, *_device_table(result), *_absence_table(result))
+
+
+def participation(result: Result) -> str:
+    chosen, samples = result.participates, result.scenario.samples
+    assert chosen is not None
+    return (
+        f"{chosen.sum():,} of {len(chosen):,} {'takes' if chosen.sum() == 1 else 'take'} part, "
+        f"with {samples[chosen].sum():,.0f} of {samples.sum():,.0f} samples"
+    )
+
+
+def _absence_table(result: Result) -> Iterator[str]:
+    total = len(absent(result))
+    if total == 0:
+        return
+    shown = absences(result, total if total <= MOST_DEVICES_LISTED else DEVICES_IN_EXCERPT)
+    heading = f"The first {len(shown)} of {total:,} devices" if len(shown) < total else "Those"
+    yield paragraph(f"{heading} that sit out:")
+    columns = [
+        TableColumn("id", "id", [result.scenario.ids[x.position] for x in shown]),
+        TableColumn("why", "why", [x.reason for x in shown]),
+    ]
+    if any(x.added is not None for x in shown):
+        header = f"joining adds ({objective_named(result.objective).unit})"
+        columns.append(TableColumn("added", header, [x.added for x in shown], ".3g"))
+    yield figure_table(columns)
 
 
 def _device_table(result: Result) -> Iterator[str]:
     frame = result.to_frame()
+    if "participates" in frame:
+        frame = frame[frame.pop("participates")]
     if len(frame) > MOST_DEVICES_LISTED:
         yield paragraph(
             f"The {DEVICES_IN_EXCERPT} of {len(frame):,} devices that use the most energy "
@@ -235,6 +277,8 @@ def result_json(result: Result, record: Mapping[str, Any]) -> Iterator[str]:
     """The record and the result's devices as one JSON object, in pieces of bounded size."""
     yield strict_json(record).removesuffix("}") + ', "devices": ['
     devices = result.to_frame()
+    if "participates" not in devices:
+        devices = devices.assign(participates=True)
     for first in range(0, len(devices), _DEVICES_IN_CHUNK):
         chunk = tables.json_records(devices[first : first + _DEVICES_IN_CHUNK])
         yield f",{chunk[1:-1]}" if first else chunk[1:-1]

@@ -1,5 +1,6 @@
 """One call of a scheme, on a scenario or on an instance of a user's problem."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,12 +9,13 @@ from fl_alloc.experiments.own_parameters import with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme, run
 from fl_alloc.model.result import Result
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, has_selection
 from fl_alloc.solvers.node_limit import NODES
 
 AnyResult = Result | ProblemResult
 # The user's `Model` or `Problem`, or None for the built-in model.
 Subject = Any
+SELECTION_FIGURES = ("participants", "participant_samples")
 _DOUBTS = ("not proven", "not certified")
 
 
@@ -54,6 +56,17 @@ def rivals_among(results: Iterable[AnyResult]) -> list[Mapping[str, Any]]:
         elif result.solved and result.allocation and result.allocation.access == "fdma":
             points.append(getattr(result, "_point", {}))
     return [point for point in points if point]
+
+
+def further_figures(result: AnyResult) -> dict[str, float]:
+    """The user's own quantities; and where devices may sit out, how many do not, and their data."""
+    figures = dict(getattr(result, "reported", {}))
+    if isinstance(result, Result) and has_selection(result.scenario):
+        chosen, counts = result.participates, (math.nan, math.nan)
+        if chosen is not None:
+            counts = float(chosen.sum()), float(result.scenario.samples[chosen].sum())
+        figures |= zip(SELECTION_FIGURES, counts, strict=True)
+    return figures
 
 
 def lacks_proof(status: str, message: str | None) -> bool:

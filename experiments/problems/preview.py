@@ -71,7 +71,7 @@ def schemes_of(
         return NamedScheme("user:optimal" if name == "optimal" else name, function, False)
 
     every = ["optimal", *(own[name] if name == "optimal" else name for name in own)]
-    return resolve_all(["all"] if specs is None else specs, find, every)
+    return resolve_all(specs, find, every)
 
 
 def _in_file(file: ProblemFile, own: Mapping[str, Any], name: str) -> Any:

@@ -20,6 +20,8 @@ TRANSFORM = "transform"
 # The other columns of the stored rows: on scenarios, and for a user's problem.
 _TAKEN = ("scheme", "drop", *NUMBERS, *FACTS)
 _TAKEN_IN_PROBLEMS = ("scheme", "drop", *PROBLEM_NUMBERS, *PROBLEM_EXTRAS, *FACTS)
+# Programs may have varied a function's own argument of such a name before it was a parameter.
+_ARGUMENTS_FIRST = ("participants", "reward")
 _ZERO = re.compile(r"0*\.?0*")
 
 
@@ -49,7 +51,7 @@ def parse_axis(
     taken = _TAKEN_IN_PROBLEMS if own.of_problem else _TAKEN
     if own.find(key) or (key.startswith(MODELS) and "model" not in functions):
         return _own_axis(key, values, functions, own, taken)
-    is_scenarios = is_parameter(key) and not own.of_problem
+    is_scenarios = is_parameter(key) and not own.of_problem and key not in _ARGUMENTS_FIRST
     if not is_scenarios and (axis := _argument_axis(key, values, functions, taken)):
         return axis
     others = [*own.defaults, *(name for function in functions.values() for name in function.free)]

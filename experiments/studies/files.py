@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The latest of each kind that this release reads. A sweep's format 2 adds a user's problem,
-# parameters and quantities.
+# parameters and quantities, and devices that sit out.
 FORMATS = {"sweep": 2, "reproduction": 1}
 RESULTS = "results.parquet"
 REPRODUCTION = "reproduction"

@@ -27,7 +27,7 @@ def _is_idle(results: StudyRows, axis: Axis) -> bool:
         first = (*point[:place], axis.values[0], *point[place + 1 :])
         if (results._statuses(series) != results._statuses(Series(first, scheme))).any():
             return False
-        for quantity in (None, *least, *design.reported):
+        for quantity in (None, *least, *design.further):
             ours, theirs = (results.values(x, scheme, quantity) for x in (point, first))
             near = results.tolerance(point) / 100 if quantity is None else 0.0
             if not np.allclose(ours, theirs, _SAME, near, equal_nan=True):

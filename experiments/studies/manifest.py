@@ -30,6 +30,7 @@ from fl_alloc.experiments.studies.rows import (
     PROBLEM_EXTRAS,
     PROBLEM_NUMBERS,
     QUANTITIES,
+    SELECTION_QUANTITIES,
     Point,
     Quantity,
     Series,
@@ -139,9 +140,12 @@ class Design(Record):
     # Whether `optimal` is a search, which also starts from the other schemes' points.
     searches: bool = False
     nodes: int = NODES
+    # Whether devices may sit out, and whether the objective is less their rewards.
+    selection: bool = False
+    rewards: bool = False
 
     def quantity(self, objective: str) -> str:
-        if self.sense:
+        if self.sense or self.rewards:
             return OBJECTIVE
         return COST if self.own_cost else objective_named(objective).column
 
@@ -156,16 +160,24 @@ class Design(Record):
         return PROBLEM_NUMBERS if self.sense else NUMBERS
 
     @property
+    def further(self) -> tuple[str, ...]:
+        """The figures beside the objective that tables can show."""
+        return (*SELECTION_QUANTITIES, *self.reported) if self.selection else self.reported
+
+    @property
     def extras(self) -> tuple[str, ...]:
-        return (*PROBLEM_EXTRAS, *self.reported) if self.sense else self.reported
+        return (*PROBLEM_EXTRAS, *self.reported) if self.sense else self.further
 
     def quantities(self, objective: str) -> dict[str, Quantity]:
         """What a figure can show, under the user's labels."""
         known = {key: x for key, x in QUANTITIES.items() if key != COST or self.own_cost}
         if self.sense:
             known = {OBJECTIVE: Quantity("Value"), "feasible": QUANTITIES["feasible"]}
+        if self.rewards:
+            known[OBJECTIVE] = Quantity(f"{objective_named(objective).label} less rewards", "J")
+        known |= SELECTION_QUANTITIES if self.selection else {}
         known |= {name: Quantity(name) for name in self.reported}
-        for name in self.look.labels.keys() & {OBJECTIVE, *self.reported}:
+        for name in self.look.labels.keys() & {OBJECTIVE, *self.further}:
             labelled = Quantity(*without_unit(self.shown(name)))
             known[name] = labelled
             if name == OBJECTIVE:
@@ -179,9 +191,9 @@ class Design(Record):
         if look["means"] not in MEANS:
             raise InputError(f"means is {quoted(look['means'])}; use {', '.join(MEANS)}")
         names = dict.fromkeys([*self.drops, *(axis.name for axis in self.axes)])
-        given, own = changes.get("labels", {}), (OBJECTIVE, *self.reported)
+        given, own = changes.get("labels", {}), (OBJECTIVE, *self.further)
         look["labels"] = checked_labels(given, names, self.look.labels, own)
-        look["columns"] = chosen_columns(look["columns"], (*COLUMNS, *self.reported))
+        look["columns"] = chosen_columns(look["columns"], (*COLUMNS, *self.further))
         look["caption"] = bool(look["caption"])
         return self.model_copy(update={"look": Look(**look)})
 
@@ -303,7 +315,7 @@ class Manifest(Record):
     def format(self) -> int:
         """The lowest that holds this study, so that an earlier release never misreads one."""
         has_own_axis = any(axis.own for axis in self.design.axes)
-        return 2 if self.problem or self.parameters or self.design.reported or has_own_axis else 1
+        return 2 if self.problem or self.parameters or self.design.further or has_own_axis else 1
 
     @property
     def quantities(self) -> dict[str, Quantity]:

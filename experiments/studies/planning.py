@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import as_text, joined
 from fl_alloc.experiments.execution.time_limit import parse_timeout
+from fl_alloc.experiments.own_parameters import SCENARIOS
 from fl_alloc.experiments.schemes import name_among
 from fl_alloc.experiments.studies.axes import MOST_POINTS, TRANSFORM, is_parameter, parse_axis
 from fl_alloc.experiments.studies.manifest import Axis, Design
@@ -45,15 +46,18 @@ def plan_study(study: Study) -> Plan:
     if not isinstance(study.vary, Mapping):
         raise InputError('vary must be a dictionary, as in {"p_max": ["10 dBm", "20 dBm"]}')
     about = OnScenarios(study) if study.problem is None else OnProblem(study)
-    design = _design(study, about)
-    varied = {axis.keyword for axis in design.axes if axis.own}
+    grid = Design(title="", axes=_axes(study.vary, about), drops={}, reference="", plots=())
+    varied = {axis.keyword for axis in grid.axes if axis.own}
     parameters = {name: x for name, x in about.parameters.items() if name not in varied}
 
     # The first drop of every point must be a problem that the study can pose.
     firsts = {
-        point: about.first_drop(design.settings(point), parameters | design.parameters(point))
-        for point in design.points()
+        point: about.first_drop(grid, point, parameters | grid.parameters(point))
+        for point in grid.points()
     }
+    if isinstance(about, OnScenarios) and any(first.selection for first in firsts.values()):
+        about.let_devices_sit_out()
+    design = _design(study, about, grid.axes)
     design = _completed(study, design, about.objective, list(firsts.values()))
     remarks = {point: first.remarks for point, first in firsts.items()}
     notes = (*_notes(design, remarks), *about.notes, *_notes_on_axes(study, design, about))
@@ -62,7 +66,7 @@ def plan_study(study: Study) -> Plan:
     return Plan(design, about, parameters, sizes, notes, timeout_s)
 
 
-def _design(study: Study, about: About) -> Design:
+def _design(study: Study, about: About, axes: tuple[Axis, ...]) -> Design:
     """Still without what only its drops can tell."""
     schemes = about.schemes
     drops = dict.fromkeys((scheme.name for scheme in schemes), _count("drops", study.drops))
@@ -71,7 +75,7 @@ def _design(study: Study, about: About) -> Design:
     reference = study.reference or ("optimal" if "optimal" in drops else schemes[0].name)
     return Design(
         title=study.title,
-        axes=_axes(study.vary, about),
+        axes=axes,
         drops=drops,
         reference=name_among(reference, drops, "reference"),
         plots=(),
@@ -90,7 +94,13 @@ def _completed(study: Study, design: Design, objective: str, firsts: list[FirstD
         raise InputError(
             "the problem is minimised at some values and maximised at others; keep one"
         )
-    design = design.model_copy(update={"reported": reported, "sense": firsts[0].sense})
+    found = {
+        "reported": reported,
+        "sense": firsts[0].sense,
+        "selection": any(first.selection for first in firsts),
+        "rewards": any(first.rewards for first in firsts),
+    }
+    design = design.model_copy(update=found)
     design = design.restyled(
         labels=study.labels, means=study.means, caption=study.caption, columns=study.columns
     )
@@ -112,14 +122,16 @@ def _notes_on_axes(study: Study, design: Design, about: About) -> Iterator[str]:
         yield f"{key} is varied, so the one value set for it is not used"
     if design.sense:
         return
-    goal = objective_named(study.objective)
+    goal, arguments = objective_named(study.objective), {x.key for x in design.axes if x.keyword}
     idle = {"deadline": not goal.has_deadline, "time_price": goal is not WEIGHTED}
     for key in design.keys:
         if idle.get(key):
             yield f"the {key} plays no part in the least {goal.noun}, so varying it changes nothing"
         for owner, function in about.functions.items():
-            if key in function.free and is_parameter(key):
-                whose = (owner or TRANSFORM).partition("(")[0]
+            whose = (owner or TRANSFORM).partition("(")[0]
+            if key in function.free and key in arguments and is_parameter(key):
+                yield f"{whose}'s {key} is varied; for the scenario's, vary {SCENARIOS}{key}"
+            elif key in function.free and is_parameter(key):
                 yield f"the scenario's {key} is varied; for {whose}'s, vary {whose}.{key}"
 
 

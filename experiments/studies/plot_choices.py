@@ -46,8 +46,10 @@ def _known(quantity: str, objective: str, design: Design) -> Quantity:
 
 
 def usual_plots(design: Design, objective: str, limited: bool) -> list[Plot]:
-    """The objective, and if `limited` the share solved."""
+    """The objective; with rewards the participants; and if `limited` the share solved."""
     plots = _panels(design, objective, design.quantity(objective))
+    if design.rewards:
+        plots += _panels(design, "participants", "participants")
     if limited:
         plots.append(Plot(name="feasible", quantities=("feasible",), schemes=plots[0].schemes))
     return plots

@@ -153,8 +153,9 @@ class StudyResults(StudyRows):
             "unsupported": unsupported,
             "unproven": self.unproven(point, scheme),
         }
-        for name in design.reported:
-            figures |= _spread(name, statistics.mean(self.values(point, scheme, name)))
+        for name in design.further:
+            estimate = statistics.mean(self.values(point, scheme, name))
+            figures |= _spread(design.column(name), estimate)
         return design.record(point, figures)
 
     def __repr__(self) -> str:

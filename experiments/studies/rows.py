@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc.experiments.display.labels import joined
-from fl_alloc.experiments.execution.tasks import AnyResult
+from fl_alloc.experiments.execution.tasks import SELECTION_FIGURES, AnyResult, further_figures
 from fl_alloc.experiments.execution.time_limit import TIMED_OUT
 from fl_alloc.experiments.problems.results import ProblemResult
 from fl_alloc.model.result import CERTIFIED_GAP
@@ -97,6 +97,10 @@ QUANTITIES = {
     "eta": Quantity("Local accuracy η"),
     "feasible": Quantity("Feasible drops", "%"),
 }
+# And where devices may sit out.
+SELECTION_QUANTITIES = dict(
+    zip(SELECTION_FIGURES, (Quantity("Participants"), Quantity("Their samples")), strict=True)
+)
 
 
 class Series(NamedTuple):
@@ -192,5 +196,5 @@ def row_of(result: AnyResult, seed: int) -> Row:
         seed,
         result.status,
         _storable(result.message),
-        getattr(result, "reported", None) or None,
+        further_figures(result) or None,
     )

@@ -26,6 +26,7 @@ from fl_alloc.experiments.studies.rows import (
 )
 from fl_alloc.inputs import Settings
 from fl_alloc.model.cell import drop_seed
+from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.user_code import describe_failure
 
@@ -193,4 +194,6 @@ def _row(design: Design, result: AnyResult, seed: int) -> Row:
     if new := [name for name in getattr(result, "reported", ()) if name not in design.reported]:
         cure = "return the same names on every drop, with NaN where there is no value"
         return failed_row(seed, f"report gives {new[0]}, which the first drop lacks; {cure}")
+    if isinstance(result, Result) and result.scenario.reward_j is not None and not design.rewards:
+        return failed_row(seed, "it has rewards, and the first drop has none; give all a reward")
     return row_of(result, seed)

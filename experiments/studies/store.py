@@ -182,7 +182,7 @@ class Store:
         schemes = set(now.design.drops) if has_new_budget else set()
         if now.rivals != earlier.rivals or has_new_budget:
             schemes.add("optimal")
-        if not now.design.searches:
+        if not (now.design.searches or (now.design.selection and has_new_budget)):
             return
         for series in (series for series in self.done() if series.scheme in schemes):
             pieces = self._pieces([series])
@@ -271,7 +271,10 @@ def schema_of(design: Design) -> Any:
             ("drop", pa.int64()),
             ("status", pa.string()),
             *((design.column(key), pa.float64()) for key in design.numbers),
-            *((key, pa.string() if key == "solver" else pa.float64()) for key in design.extras),
+            *(
+                (design.column(key), pa.string() if key == "solver" else pa.float64())
+                for key in design.extras
+            ),
             ("message", pa.string()),
             ("drop_seed", pa.uint64()),
         ]
@@ -283,7 +286,8 @@ def _as_table(piece: Piece, design: Design, schema: Any) -> Any:
 
     size = piece.stop - piece.start
     columns = {design.column(key): column for key, column in piece.columns().items()}
-    columns |= {key: [(x or {}).get(key) for x in columns[EXTRAS]] for key in design.extras}
+    for key in design.extras:
+        columns[design.column(key)] = [(x or {}).get(key) for x in columns[EXTRAS]]
     columns |= {k: np.full(size, x) for k, x in zip(design.keys, piece.series.point, strict=True)}
     columns |= {"scheme": [piece.series.scheme] * size, "drop": np.arange(piece.start, piece.stop)}
     arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in schema]
@@ -310,7 +314,9 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
                     for key, x in found.items()
                 }
                 if design.extras:
-                    columns[EXTRAS] = list(map(_known, part.select(design.extras).to_pylist()))
+                    extras = part.select(list(map(design.column, design.extras)))
+                    records = extras.rename_columns(design.extras).to_pylist()
+                    columns[EXTRAS] = list(map(_known, records))
                 yield Piece.pack(Series(tuple(point), scheme), first + shift, columns)
                 first += len(part)
 

@@ -27,7 +27,7 @@ class Study:
         argument of your schemes or of `transform`, or by parameter of your `model` or `problem`.
         The first is the figures' x axis.
     schemes
-        Names, "file.py:function" or functions. With `problem`, by default all that its file has.
+        Names, "file.py:function" or functions. By default those of `compare`.
     drops, max_drops
         Random drops at each point, and fewer for the slow schemes that `max_drops` names.
     objective
@@ -59,7 +59,7 @@ class Study:
     plot
         Quantities that each get a figure of their own, beside `plots`.
     nodes
-        The budget of a proof with integers or without convexity; by default 10,000.
+        The limit of a search over subsets, with integers or without convexity; by default 10,000.
 
     Examples
     --------

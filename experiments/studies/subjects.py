@@ -1,16 +1,21 @@
 """What a study is about: scenarios, perhaps under a user's model; or a user's problem."""
 
+import io
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.own_parameters import namesake_notes, of_model, with_parameters
-from fl_alloc.experiments.schemes import resolve_all, resolve_model
+from fl_alloc.experiments.schemes import DEFAULT, resolve_all, resolve_model
 from fl_alloc.experiments.studies.axes import Arguments, first_value
+from fl_alloc.experiments.studies.manifest import Design
+from fl_alloc.experiments.studies.rows import Point
 from fl_alloc.experiments.studies.study import Study
 from fl_alloc.model.cell import drop_seed
 from fl_alloc.model.objectives import ENERGY, checked_objective, objective_named
+from fl_alloc.model.scenario import Scenario, has_selection
 
 # A user's code may raise on one drop, which costs a row. If it raises on this many, it is at fault.
 _TRIES = 3
@@ -26,6 +31,8 @@ class FirstDrop(NamedTuple):
     sense: str | None = None
     can_be_infeasible: bool = True
     has_eta: bool = True
+    selection: bool = False
+    rewards: bool = False
 
 
 class OnScenarios:
@@ -33,7 +40,8 @@ class OnScenarios:
 
     def __init__(self, study: Study) -> None:
         self._study, self.objective = study, study.objective
-        self.schemes, self.subject = resolve_all(study.schemes), resolve_model(study.model)
+        self._specs = [DEFAULT] if study.schemes is DEFAULT_SCHEMES else study.schemes
+        self.schemes, self.subject = resolve_all(self._specs), resolve_model(study.model)
         self.own = of_model(self.subject)
         self.parameters = self.own.changed(study.parameters)
         self.notes = namesake_notes(self.own, study.parameters, study.settings.given)
@@ -55,10 +63,15 @@ class OnScenarios:
 
         return has_own_cost(self.subject)
 
-    def first_drop(self, changes: Mapping[str, Any], parameters: Mapping[str, Any]) -> FirstDrop:
-        settings, model = self._study.settings.updated(**changes), self.subject
+    def let_devices_sit_out(self) -> None:
+        """The built-in schemes that a word stands for are then others."""
+        self.schemes = resolve_all(self._specs, selection=True)
+
+    def first_drop(self, design: Design, point: Point, parameters: Mapping[str, Any]) -> FirstDrop:
+        settings, model = self._study.settings.updated(**design.settings(point)), self.subject
         scenario, remarks = settings.noted_drop(0, seed := settings.value("seed"))
         checked_objective(scenario, self.objective)
+        posed = self._as_posed(scenario, design.keywords(point, None))
         reported: tuple[str, ...] = ()
         if model:
             from fl_alloc.baselines.modeling.solving import reported_names
@@ -73,7 +86,20 @@ class OnScenarios:
             or scenario.energy_budget_j is not None
         )
         has_eta = scenario.rounds is None
-        return FirstDrop(scenario.users, reported, remarks, None, is_limited, has_eta)
+        first = FirstDrop(scenario.users, reported, remarks, None, is_limited, has_eta)
+        return first._replace(selection=has_selection(posed), rewards=posed.reward_j is not None)
+
+    def _as_posed(self, scenario: Scenario, keywords: Mapping[str, Any]) -> Scenario:
+        """A transform may be what lets devices sit out. If it fails, its rows will say so."""
+        changed = None
+        if self._study.transform is not None:
+            with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()):
+                changed = self._study.transform(scenario, **keywords)
+        if not isinstance(changed, Scenario):
+            return scenario
+        if changed.reward_j is not None:
+            checked_objective(changed, self.objective)
+        return changed
 
 
 class OnProblem:
@@ -105,7 +131,7 @@ class OnProblem:
             x.name: Arguments.of(x.function, data) for x in self.schemes if not x.builtin
         }
 
-    def first_drop(self, changes: Mapping[str, Any], parameters: Mapping[str, Any]) -> FirstDrop:
+    def first_drop(self, design: Design, point: Point, parameters: Mapping[str, Any]) -> FirstDrop:
         from fl_alloc.experiments.problems.preview import preview
 
         seed, problem = self._seed, self.subject

@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 from fl_alloc.errors import InputError, percent
+from fl_alloc.experiments.comparison import Comparison
 from fl_alloc.experiments.problems.files import Source
 from fl_alloc.experiments.schemes import SchemeSpec, resolve, solve
 from fl_alloc.experiments.verification.choices import Names
@@ -145,15 +146,13 @@ def assert_scheme(
         result = solve(instance, named, objective)
         solved += result.solved
         fault = result.message if result.status == "failed" else ""
-        if (
-            not fault
-            and (require_answer or within is not None)
-            and (best := solve(instance, "optimal", objective).value)
-        ):
+        is_held_to_optimum = not fault and (require_answer or within is not None)
+        if is_held_to_optimum and (best := solve(instance, "optimal", objective)).solved:
+            excess = Comparison([result], best).excess(result) or 0.0
             if result.value is None:
                 refused = result.status == "infeasible"
                 fault = "calls a feasible deadline infeasible" if refused else result.message
-            elif within is not None and (excess := result.value / best - 1) > within:
+            elif within is not None and excess > within:
                 fault = f"is {percent(excess)} above the optimum; {percent(within)} is allowed"
         if fault:
             where = f"{named.name}, on instance {drop + 1} of {drops}"

@@ -203,7 +203,10 @@ def _for_the_whole_cell(cost: Evaluation, members: Integers, users: int, fewest:
 
 def _for_every_device(variables: Floats, users: int) -> Floats:
     if variables.shape[1] != 1:
-        raise InputError(f"the allocation has {variables.shape[1]} entries for {users} devices")
+        raise InputError(
+            f"the allocation has {variables.shape[1]} entries for {users} devices; give one for "
+            "each, with a band of 0 for any that participants lets sit out"
+        )
     variables = np.repeat(variables, users, axis=1)
     variables.flags.writeable = False
     return variables

@@ -42,6 +42,8 @@ def summary_text(results: StudyResults, format: str, long: bool = False) -> str:
         comment = rf"% {caption(results)} Needs \usepackage{{booktabs}}.".replace("±", "+/-")
         return f"{comment}\n{paper_table(results).text()}"
     series, chosen = design.series(), design.look.columns or COLUMNS
+    if design.selection and not design.look.columns:
+        chosen = (*chosen, "participants")
     columns: list[tuple[str, Sequence[Any]]] = [
         (design.heading(axis, brief=True), [axis.tick(design.value(x, axis)) for x, _ in series])
         for axis in design.axes
@@ -52,7 +54,7 @@ def summary_text(results: StudyResults, format: str, long: bool = False) -> str:
     measures = _measures(results, chosen)
     if summary["failed"].any():
         measures["failed"] = "failed", list(map(str, summary["failed"]))
-    order = ("feasible", "failed", "mean", "saving", "paired", *design.reported)
+    order = ("feasible", "failed", "mean", "saving", "paired", *design.further)
     columns += [measures[key] for key in order if key in measures]
     table = render_columns(columns, format)
     notes = _footnotes(cell for _, cells in measures.values() for cell in cells)
@@ -142,18 +144,21 @@ def _measures(results: StudyResults, chosen: Sequence[str]) -> dict[str, tuple[s
         return [f"{x}{mark}" if x and here else x for x, here in zip(cells, where, strict=True)]
 
     def means(name: str) -> Cells:
-        cells = estimates(name, aligned_spec(summary[name], 3))
+        column = design.column(name) if name in design.further else name
+        cells = estimates(column, aligned_spec(summary[column], 3))
         return marked(marked(cells, "*", _fewer(results, name)), "†", summary["unproven"] > 0)
 
     known = results.manifest.quantities
-    title = known[quantity].title
+
+    def heading(name: str) -> str:
+        title = known[name].title
+        is_users = isinstance(title, Label) or name in design.reported
+        return title if is_users else title[0].lower() + title[1:]
+
     shares = (None if math.isnan(x) else percent(x, 1)[:-1] for x in summary["feasible_share"])
     found: dict[str, tuple[str, Cells]] = {
-        "mean": (
-            title if isinstance(title, Label) else title[0].lower() + title[1:],
-            means(quantity),
-        ),
-        **{name: (known[name].title, means(name)) for name in design.reported},
+        "mean": (heading(quantity), means(quantity)),
+        **{name: (heading(name), means(name)) for name in design.further},
         "feasible": ("feasible (%)", list(shares)),
     }
     if len(design.drops) > 1:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from fl_alloc import paper
 from fl_alloc.baselines import formulations
@@ -33,7 +36,11 @@ from fl_alloc.model.objectives import (
     checked_objective,
     objective_named,
 )
-from fl_alloc.model.scenario import Scenario, has_budgets
+from fl_alloc.model.scenario import Scenario, has_budgets, has_selection, without_rewards
+from fl_alloc.solvers.node_limit import VERIFY_NODES, checked_nodes
+
+if TYPE_CHECKING:
+    from fl_alloc.experiments.verification.paper.subsets import SubsetChecks
 
 SCHEME_CHECKS = tuple(f"{scheme}:{goal}" for scheme in RESTRICTIONS for goal in OBJECTIVES)
 CHECKS = (*steps.STEPS, "algorithm-3", "algorithm-4", *SCHEME_CHECKS, "sca")
@@ -52,7 +59,12 @@ Outcome = Answer[Allocation] | InfeasibleError
 
 
 def verify(
-    scenario: Scenario, *, solvers: Names = None, checks: Names = None, as_printed: bool = False
+    scenario: Scenario,
+    *,
+    solvers: Names = None,
+    checks: Names = None,
+    as_printed: bool = False,
+    nodes: int | None = None,
 ) -> Verification:
     """Set each built-in closed form and exact scheme against generic solvers.
 
@@ -66,6 +78,8 @@ def verify(
         Such as "cpu_frequency" or "tdma:energy"; by default all.
     as_printed : bool
         Check the paper's uncorrected formulas instead of ours.
+    nodes : int, optional
+        Where devices may sit out, the limit of the general solver's search; by default 2,000.
 
     Returns
     -------
@@ -82,7 +96,7 @@ def verify(
     """
     checked_objective(scenario, "energy")
     pairs = plan(solvers, checks, as_printed, scenario.time_price_j_per_s is not None)
-    return Verification(tuple(run_checks(scenario, pairs)))
+    return Verification(tuple(run_checks(scenario, pairs, nodes)))
 
 
 def plan(
@@ -103,13 +117,15 @@ def chosen_solvers(given: Names, usual: Sequence[str]) -> list[str]:
     return chosen(given, available(usual) if given is None else usual, "solver", solver_name)
 
 
-def run_checks(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> Iterator[Row]:
+def run_checks(
+    scenario: Scenario, pairs: Sequence[tuple[str, str]], nodes: int | None = None
+) -> Iterator[Row]:
     """A row for each pair. A scenario that suits none of the checks or solvers is refused."""
     refusals = {name: _refusal(name, scenario) for name, _ in pairs}
     if all(refusals.values()):
         raise UnsupportedError("; ".join(dict.fromkeys(refusals.values())))
     check_size(scenario.users, max((solver for _, solver in pairs), key=max_devices))
-    bench = _Bench(scenario)
+    bench = _Bench(scenario, checked_nodes(nodes, VERIFY_NODES))
     for name, solver in pairs:
         if refusals[name]:
             row = weigh(name, "", math.nan, Score(), not_run(solver))
@@ -121,15 +137,20 @@ def run_checks(scenario: Scenario, pairs: Sequence[tuple[str, str]]) -> Iterator
             row = bench.check(name, solver)
         if name in AS_PRINTED and row.verdict == "agree":
             row = replace(row, message=HIDDEN)
-        yield replace(row, check=name, seed=scenario.seed)
+        # A check on subsets adds to its name if it covers less than the name says.
+        check = row.check if row.check.startswith(f"{name} ") else name
+        yield replace(row, check=check, seed=scenario.seed)
 
 
 def _refusal(name: str, scenario: Scenario) -> str:
     """Why a check does not cover the scenario, if it does not."""
     scheme, _, objective = name.partition(":")
-    checked_objective(scenario, objective or "energy")
+    checked_objective(without_rewards(scenario), objective or "energy")
     try:
-        if objective or name == "sca":
+        if objective and has_selection(scenario):
+            check_coverage(scheme, scenario, objective)
+            check_coverage("conic", scenario.subset(np.arange(scenario.users)), objective)
+        elif objective or name == "sca":
             check_coverage(scheme, scenario, objective or "energy")
             check_coverage("optimal" if name == "sca" else "conic", scenario, objective or "energy")
         else:
@@ -143,13 +164,19 @@ def _refusal(name: str, scenario: Scenario) -> str:
 class _Bench:
     """One scenario's checks, and the work that they share."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, nodes: int) -> None:
+        self.scenario, self._nodes = scenario, nodes
         self._fastest: dict[tuple[str, str], Outcome] = {}
 
     @cached_property
     def instance(self) -> Instance:
         return instance_of(self.scenario)
+
+    @cached_property
+    def subsets(self) -> "SubsetChecks":
+        from fl_alloc.experiments.verification.paper.subsets import SubsetChecks  # loads CasADi
+
+        return SubsetChecks(self.scenario, self._nodes)
 
     def check(self, name: str, solver: str) -> Row:
         function = None
@@ -164,6 +191,9 @@ class _Bench:
             return self._time("optimal", function or paper.minimize_completion_time, solver)
         scheme, _, objective = ("optimal:energy" if name == "sca" else name).partition(":")
         goal, method = objective_named(objective), resolve(scheme).function
+        if has_selection(self.scenario):
+            tolerance = steps.SOLVER_TOLERANCE.get(solver, CONIC_TOLERANCE)
+            return self.subsets.check(scheme, goal, solver, tolerance)
         fastest = partial(self._time, scheme, lambda s: method(s, "time"), solver)
         if goal is TIME:
             return fastest()
@@ -173,8 +203,8 @@ class _Bench:
             return replace(row, message=row.message or NO_ROOM)
         run = sca_answer if name == "sca" else partial(conic_answer, scheme=scheme)
         found = _attempt(lambda: run(self.scenario, objective, solver))
-        tolerance = ITERATIVE_TOLERANCE if name == "sca" else None
-        return self._weigh(goal, lambda s: method(s, objective), found, solver, tolerance)
+        looser = ITERATIVE_TOLERANCE if name == "sca" else None
+        return self._weigh(goal, lambda s: method(s, objective), found, solver, looser)
 
     def _least_time(self, scheme: str, solver: str) -> Outcome:
         if (scheme, solver) not in self._fastest:

@@ -16,7 +16,7 @@ from fl_alloc.model.coverage import PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.parameters import FIELDS
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, without_rewards
 from fl_alloc.solvers.optimal import optimal
 
 _SPREAD = {key: parameter.spread for key, parameter in FIELDS.items() if parameter.spread}
@@ -112,11 +112,11 @@ def variations(scenario: Scenario | None, count: int) -> Iterator[Scenario]:
             del changes["a"], changes["v"]
         varied = base.replace(**changes, seed=seed, notes=())
         try:
-            fastest = optimal(varied, "time")
+            fastest = optimal(without_rewards(varied), "time")
         except InfeasibleError as never:
             if never.budget_factor is None or base.energy_budget_j is None:
                 raise
             varied = varied.replace(energy_budget_j=2 * never.budget_factor * base.energy_budget_j)
-            fastest = optimal(varied, "time")
+            fastest = optimal(without_rewards(varied), "time")
         least_s = evaluate(varied, fastest).completion_time_s
         yield varied.replace(deadline_s=least_s * _DEADLINES[index % len(_DEADLINES)])

@@ -32,6 +32,7 @@ _WORDS = {
     r"|(max(imum)?|residual|remaining|available|initial)(energy|battery)|emax|ebudget"
     r"|capacity(m?[wa]h|k?j)"
     r"|energy(max|cap|limit|capacity|constraint|available|left|remaining)?",
+    "reward": r"rewards?|(participation)?(reward|incentive|payment|utility)",
     "kappa": r"(effective)?(switched)?capacitance(coeff(icient)?)?|κ|kappak|energycoeff(icient)?",
     "model_size": r"(model|update|upload|payload|gradient)(size|bits|bytes)|payload|sk"
     r"|(n|num|model)param(eter)?s"
@@ -48,6 +49,7 @@ _WORDS = {
     "bandwidth": r"bw|bandwidth",
     "deadline": r"tmax|(max(imum)?)(latency|delay)|(time|latency|delay)(limit|budget)",
     "noise_density": r"n0|noise(power|floor|level)?(density|psd)?",
+    "participants": r"(min|n|num)participants",
     "rounds": r"(n|num|global|communication)rounds",
     "local_steps": r"(n|num)?(local)?epochs|local(iterations|iters|updates)",
 }
