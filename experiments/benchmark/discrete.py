@@ -16,6 +16,7 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.arrays import Floats
+from fl_alloc.experiments.benchmark.bonmin import run_bonmin
 from fl_alloc.experiments.cli.streams import prints_to_stderr
 from fl_alloc.experiments.display.tables import render_columns
 from fl_alloc.experiments.problems.files import Problem
@@ -49,16 +50,9 @@ def _bonmin(gain: Floats, bits: Floats) -> tuple[float, float]:
     nats = bits * math.log(2) / (_SLOT_S * share_hz)
     rows = ca.vertcat(x - b * ca.log(1 + snr * p / b) / nats, ca.sum1(b) / users - 1)
     model = {"x": ca.vertcat(x, b, p), "f": ca.sum1(p) - ca.sum1(x), "g": rows}
-    own = {"algorithm": "B-BB", "bound_relax_factor": 0, "bb_log_level": 0, "nlp_log_level": 0}
-    options: dict[str, Any] = {
-        "discrete": [k < users for k in range(3 * users)],
-        "print_time": False,
-    }
-    solver = ca.nlpsol("direct", "bonmin", model, options | {"bonmin": own, "calc_lam_p": False})
     lower, upper = (np.repeat(x, users) for x in ([0, 1e-7, 0], [1, users, _CAP_W / unit_w]))
-    began = time.perf_counter()
-    found = solver(x0=np.full(3 * users, 0.5), lbx=lower, ubx=upper, ubg=0)
-    return _REWARD_J * float(found["f"]), time.perf_counter() - began
+    value, seconds = run_bonmin(model, users, np.full(3 * users, 0.5), lower, upper)
+    return _REWARD_J * value, seconds
 
 
 def _draw_blocks(rng: np.random.Generator, users: int = 100, blocks: int = 50) -> dict[str, Any]:

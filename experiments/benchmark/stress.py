@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fl_alloc.baselines.catalogue import CERTIFIED, DEFAULT_SCHEMES, SCHEMES
 from fl_alloc.errors import SolverError
-from fl_alloc.experiments.benchmark.extremes import mixed_case
+from fl_alloc.experiments.benchmark.extremes import mixed_case, selection_case
+from fl_alloc.experiments.benchmark.stress_selection import as_posed, selection_results
 from fl_alloc.experiments.schemes import solve
 from fl_alloc.jit.compilation import repeated
 from fl_alloc.model.evaluator import Evaluation, evaluate
@@ -21,8 +22,10 @@ from fl_alloc.solvers.variants import UNRESTRICTED, Variant, run_kernel
 
 # How far below a lower bound rounding may take a feasible allocation.
 BOUND_TOLERANCE = 1e-9
-PAPER, WIDER = "paper", "wider"
-CERTIFIED_SHARE = {PAPER: 0.9999, WIDER: 0.999}
+PAPER, WIDER, SELECTION = "paper", "wider", "selection"
+CERTIFIED_SHARE = {PAPER: 0.9999, WIDER: 0.999, SELECTION: 0.99}
+# One case in so many is also solved with devices that may sit out, of which it has at most so many.
+SELECTION_EVERY, SELECTION_USERS = 25, 200
 CHUNK = 200
 CHUNK_TIMEOUT_S = 600
 # `optimal`'s result for a scenario and an objective.
@@ -69,7 +72,8 @@ class Tally:
             key = trial.scheme if trial.model == PAPER else f"{trial.scheme} {trial.model}"
             total = self.totals.setdefault(key, Totals(trial.scheme, trial.model))
             total.solves += 1
-            missed = trial.status == "feasible" and trial.scheme in CERTIFIED
+            has_bound = trial.scheme in CERTIFIED or trial.model == SELECTION
+            missed = trial.status == "feasible" and has_bound
             if trial.status == "optimal":
                 total.certified += 1
             elif trial.status == "infeasible":
@@ -117,9 +121,31 @@ def stress_case(index: int, seed: int = 0) -> Iterator[Trial]:
     try:
         scenario, factor = mixed_case(index, seed)
     except Exception as error:
-        yield Trial(index, "optimal", ENERGY.name, "failed", None, None, f"crash: {error!r}", WIDER)
+        yield _crash(index, "optimal", ENERGY.name, error, WIDER)
     else:
         yield from stress_scenario(scenario, factor, index)
+    if index % SELECTION_EVERY == SELECTION_EVERY - 1:
+        yield from _stress_selection(index, seed)
+
+
+def _stress_selection(index: int, seed: int) -> Iterator[Trial]:
+    try:
+        scenario = selection_case(index, seed, SELECTION_USERS)
+        for result, fault in selection_results(scenario, BOUND_TOLERANCE):
+            yield _trial(index, result, fault, SELECTION)
+    except Exception as error:
+        yield _crash(index, "optimal", ENERGY.name, error, SELECTION)
+
+
+def _trial(index: int, result: Result, fault: str, model: str) -> Trial:
+    worst = result.evaluation.worst_residual if result.evaluation else math.inf
+    residual = worst if math.isfinite(worst) else None
+    found = (result.objective, result.status, result.gap, residual)
+    return Trial(index, result.scheme, *found, fault, model)
+
+
+def _crash(index: int, scheme: str, objective: str, error: Exception, model: str) -> Trial:
+    return Trial(index, scheme, objective, "failed", None, None, f"crash: {error!r}", model)
 
 
 def stress_scenario(scenario: Scenario, factor: float, index: int = 0) -> Iterator[Trial]:
@@ -129,11 +155,9 @@ def stress_scenario(scenario: Scenario, factor: float, index: int = 0) -> Iterat
     for name in DEFAULT_SCHEMES:
         try:
             for result in _results(scenario, factor, name, optimum):
-                worst = result.evaluation.worst_residual if result.evaluation else math.inf
-                found = (result.status, result.gap, worst if math.isfinite(worst) else None)
-                yield Trial(index, name, result.objective, *found, _fault(result, optimum), model)
+                yield _trial(index, result, _fault(result, optimum), model)
         except Exception as error:
-            yield Trial(index, name, TIME.name, "failed", None, None, f"crash: {error!r}", model)
+            yield _crash(index, name, TIME.name, error, model)
 
 
 def _results(scenario: Scenario, factor: float, name: str, optimum: Optimum) -> Iterator[Result]:
@@ -162,6 +186,8 @@ def _results(scenario: Scenario, factor: float, name: str, optimum: Optimum) -> 
 
 def replay(trial: Trial, seed: int) -> Scenario:
     """The scenario of a trial."""
+    if trial.model == SELECTION:
+        return as_posed(selection_case(trial.case, seed, SELECTION_USERS), trial.objective)
     scenario, factor = mixed_case(trial.case, seed)
     with suppress(Exception):  # a crash is replayed from the last problem before it
         for result in _results(scenario, factor, trial.scheme, lambda s, x: solve(s, "optimal", x)):

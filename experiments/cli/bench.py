@@ -59,6 +59,13 @@ def bench(
             "lower limits, circuit power, and budgets of which a third bind.",
         ),
     ] = False,
+    selection: Annotated[
+        bool,
+        typer.Option(
+            "--selection",
+            help="Race on cells in which devices may sit out; by default of 50, 200 and 10000.",
+        ),
+    ] = False,
     problem: ProblemOption = None,
     model: ModelOption = None,
     values: SetOption = None,
@@ -68,6 +75,10 @@ def bench(
     The whole run takes ten minutes or more, and needs an idle machine. Try --users 50 first.
     With --problem or --model, it times one drop of that beside the solver's own time.
     """
+    if selection:
+        if schemes or plot or wider or problem or model or values:
+            raise InputError("--selection goes with --users, --drops, --seed and --time-limit")
+        return _time_selection(None if users == _USERS else users, drops, seed, time_limit, format)
     if problem or model or values:
         if schemes or plot or wider or (problem and (model or users != _USERS)):
             raise InputError("--problem and --model go with --set, --drops, --seed and --format")
@@ -109,6 +120,18 @@ def _sizes(users: str) -> set[int]:
     if sizes := {int(PARAMETERS["users"].parse(entry)) for entry in split_list(users)}:
         return sizes
     raise InputError("--users is empty; give numbers of devices, such as 10,100")
+
+
+def _time_selection(users: str | None, drops: int, seed: int, limit_s: float, format: str) -> None:
+    from fl_alloc.experiments.benchmark.selection import USERS, race_selection
+    from fl_alloc.experiments.display.benchmark import selection_text
+
+    sizes = USERS if users is None else sorted(_sizes(users))
+    rows = list(race_selection(sizes, drops, seed, limit_s))
+    if format == "json":
+        print(json.dumps([row._asdict() for row in rows], indent=2, allow_nan=False))
+    else:
+        print(selection_text(rows, format))
 
 
 def _time_own(

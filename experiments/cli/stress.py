@@ -31,9 +31,9 @@ def stress(
     """Solve extreme scenarios with the closed-form schemes, and check every answer.
 
     Exits with 1 on any fault, or if fewer than 99.99% of a scheme's answers are certified on the
-    paper's model, or 99.9% on the wider one.
+    paper's model, 99.9% on the wider one, or 99% where devices may sit out.
     """
-    from fl_alloc.experiments.benchmark.stress import Tally, replay, stress_trials
+    from fl_alloc.experiments.benchmark.stress import SELECTION, Tally, replay, stress_trials
     from fl_alloc.inputs.saving import save_scenario
 
     tally = Tally()
@@ -56,7 +56,8 @@ def stress(
             print(f"and {len(tally.findings) - SHOWN} more; --format json lists them all")
     if out is not None:
         for trial in tally.findings[:SHOWN]:
-            name = f"seed{seed}-case{trial.case}-{trial.scheme}-{trial.objective}.toml"
+            kind = "-selection" if trial.model == SELECTION else ""
+            name = f"seed{seed}-case{trial.case}{kind}-{trial.scheme}-{trial.objective}.toml"
             save_scenario(replay(trial, seed), out / name, overwrite=True)
     if not tally.passed:
         raise typer.Exit(FAILED)

@@ -8,6 +8,7 @@ from fl_alloc.experiments.benchmark.race import Row
 from fl_alloc.experiments.benchmark.scaling import growths, solve_times, speed_ups
 from fl_alloc.experiments.display.style import line_style, new_figure, paper_style
 from fl_alloc.experiments.display.tables import render_columns
+from fl_alloc.experiments.display.terminal import paragraph
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +52,24 @@ _OPERATIONS: Columns = {
     "solve (us)": (lambda o: o.solve_s * 1e6, ".1f"),
     "solve over floor": (lambda o: o.solve_s / o.floor_s, ".1f"),
 }
+_SELECTION: Columns = {
+    "devices": (lambda r: r.users, ",d"),
+    "counts": (lambda r: r.counts, ""),
+    "contender": (lambda r: r.contender, ""),
+    "proven": (lambda r: r.note or f"{r.proven} of {r.drops}", ""),
+    "solve (ms)": (lambda r: _scaled(r.solve_s, 1e3), "g"),
+    "ratio": (lambda r: r.ratio, ".0f"),
+    "worst gap": (lambda r: r.worst_gap, ".0e"),
+    "participants": (lambda r: r.participants, ",.0f"),
+}
+
+
+def selection_text(rows: Sequence[Any], format: str) -> str:
+    title = (
+        "Times on one thread. A peer's ratio is its time over that of optimal; the ratio of "
+        "optimal is over a solve in which all devices take part."
+    )
+    return f"{paragraph(title)}\n\n{_table(_SELECTION, rows, format)}"
 
 
 def benchmark_text(rows: Sequence[Row], counts: Sequence[Operations], format: str) -> str:

@@ -93,7 +93,9 @@ def comparison_figure(
     axes.set_yticks(range(len(results)), [_label(label_of(x.scheme, labels)) for x in results])
     values = [0.0, *(x.value for x in (*results, optimum) if x.value)]
     span = max(values) - min(values) or 1.0
-    axes.set(xlim=(1.02 * min(values), max(values) + 0.45 * span), ylim=(len(results) - 0.5, -0.5))
+    # Beside bars that all go left, the words have no empty rows to use.
+    room = (0.45 if max(values) > 0 else 1.4) * span
+    axes.set(xlim=(1.02 * min(values), max(values) + room), ylim=(len(results) - 0.5, -0.5))
     usual = f"{goal.label.lower() if is_split else 'cost'} ({goal.unit})" if goal else "value"
     if goal and has_rewards:
         usual = f"{goal.noun} less rewards ({goal.unit})"

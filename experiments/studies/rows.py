@@ -99,7 +99,11 @@ QUANTITIES = {
 }
 # And where devices may sit out.
 SELECTION_QUANTITIES = dict(
-    zip(SELECTION_FIGURES, (Quantity("Participants"), Quantity("Their samples")), strict=True)
+    zip(
+        SELECTION_FIGURES,
+        (Quantity("Devices taking part"), Quantity("Samples taking part")),
+        strict=True,
+    )
 )
 
 

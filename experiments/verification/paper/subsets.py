@@ -17,10 +17,8 @@ import numpy as np
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.conic import conic_answer
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS, feasible_point
-from fl_alloc.baselines.formulations.selection import round_of, selection_program
-from fl_alloc.baselines.modeling.solvers.search import BRANCHING, Search
-from fl_alloc.baselines.modeling.solvers.solution import solution_of
-from fl_alloc.baselines.modeling.statement import Statement
+from fl_alloc.baselines.modeling.selection import round_of, solve_selection
+from fl_alloc.baselines.modeling.solvers.search import BRANCHING
 from fl_alloc.errors import InfeasibleError
 from fl_alloc.experiments.schemes import solve
 from fl_alloc.experiments.verification.verdicts import Row, Score, not_run, weigh
@@ -99,6 +97,8 @@ class SubsetChecks:
         own = tuple(np.flatnonzero(claim.participates).tolist())
         best = conic.best_of([own] if choice is None else [own, choice])
         is_proven = bound >= claim.value - tolerance * (claim._scale or 0)
+        if bound == math.inf and claim.objective != TIME.name:
+            is_proven = False  # the scheme's own allocation contradicts it
         run = replace(best, solver=name, status=search.status, converged=is_proven)
         rule, held = RESTRICTIONS[claim.scheme], []
         if s.rounds is None and rule.eta is None:
@@ -129,19 +129,19 @@ class SubsetChecks:
             fewest = most = int(np.count_nonzero(claim.allocation.bandwidth_hz))
             widest_hz /= most
 
+        none_fits = "none is quicker" if objective == TIME.name else "infeasible"
         stated = round_of(s, claim.allocation.eta, widest_hz)
         if stated is None or len(stated.members) < fewest:
-            return None, math.inf, Answer(None, BRANCHING, "infeasible")
-        statement = Statement(selection_program(stated, fewest, most))
-        found = solution_of(Search(statement, np.random.default_rng(0)), nodes=self._nodes)
-        choice, bound = None, math.inf if found.status == "infeasible" else -math.inf
-        if found.found and found.status in ("optimal", "feasible"):
-            taken = statement.values_at(found.found.point)["x"] > 0.5
-            choice = tuple(stated.members[taken].tolist())
+            return None, math.inf, Answer(None, BRANCHING, none_fits)
+        found, taken = solve_selection(stated, fewest, most, self._nodes)
+        choice = None if taken is None else tuple(taken.tolist())
+        bound, status = -math.inf, str(found.status)
+        if status == "infeasible":
+            bound, status = math.inf, none_fits
         if found.bound is not None and objective != TIME.name:
             bound = found.bound * stated.unit_j + waiting_j
         build_s = time.perf_counter() - began - found.solver_time_s
-        return choice, bound, Answer(None, BRANCHING, found.status, build_s, found.solver_time_s)
+        return choice, bound, Answer(None, BRANCHING, status, build_s, found.solver_time_s)
 
 
 class _Conic:

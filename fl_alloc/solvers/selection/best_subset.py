@@ -35,8 +35,8 @@ def best_subset(
 
 
 def nodes_for(users: int, nodes: int) -> int:
-    """A node's cost grows with the cell, and its use for the bound falls."""
-    share = min(1.0, (_FULL_SEARCH_USERS / users) ** 1.5)
+    """A node costs in proportion to the cell, while one device matters ever less to the gap."""
+    share: float = min(1.0, (_FULL_SEARCH_USERS / users) ** 1.5)
     return max(round(nodes * share), min(nodes, _FEWEST_NODES))
 
 

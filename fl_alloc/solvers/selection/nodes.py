@@ -91,9 +91,9 @@ class Dominance:
         """With device k and all better ones, and without it and all worse ones."""
         own, undecided = self._merits[:, k, np.newaxis], node.state == OPEN
         no_worse, no_better = (self._merits >= own).all(axis=0), (self._merits <= own).all(axis=0)
-        identical = no_worse & no_better
-        no_worse[k + 1 :] &= ~identical[k + 1 :]
-        no_better[:k] &= ~identical[:k]
+        position = np.arange(len(undecided))
+        better = no_worse & (~no_better | (position <= k))
+        worse = no_better & (~no_worse | (position >= k))
         inside, outside = node.child(), node.child()
-        inside.state[no_worse & undecided], outside.state[no_better & undecided] = IN, OUT
+        inside.state[better & undecided], outside.state[worse & undecided] = IN, OUT
         return [inside, outside]

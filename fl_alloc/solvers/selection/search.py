@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Mask
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.model.objectives import TIME, WEIGHTED, time_price
 from fl_alloc.model.parameters import DEVICE
 from fl_alloc.model.scenario import has_budgets
@@ -115,11 +115,10 @@ class Search:
             node.longest = min(node.longest, (subsets.cutoff - node.rest) / w)
         if not node.shortest <= node.longest > 0:
             return None
-        problem = (node.state, node.fewest, node.most, vertices)
         floors = np.empty(len(vertices))
         node.shortest, node.mu = admit(
             *self._workspace,
-            *problem,
+            *(node.state, node.fewest, node.most, vertices),
             node.shortest,
             node.longest,
             self._equal_bands,
@@ -130,22 +129,36 @@ class Search:
         if node.shortest > node.longest:
             return None
 
-        bound, estimate = -math.inf, _Estimate(node.rest, node.rest)
-        if self._prices_energy:
-            box = (*problem, floors, node.longest, w, subsets.cutoff)
-            if self._equal_bands:
-                bound, rest, fitting = bound_equal_shares(*self._workspace[:2], *box, self._chosen)
-                estimate = _Estimate(fitting, rest)
-            else:
-                to_prove = subsets.cutoff - node.bound
-                search = (to_prove, subsets.tolerance / 4, node.mu, self._answers, self._chosen)
-                bound, rest, node.mu, *costs = bound_subsets(*self._workspace, *box, *search)
-                estimate = _Estimate(*costs)
-            node.rest = max(node.rest, rest)
-        node.bound = max(node.bound, bound, node.rest + w * node.shortest)
+        estimate = self._price(node, floors) if self._prices_energy else _Estimate(0.0, 0.0)
+        node.bound = max(node.bound, node.rest + w * node.shortest)
         if node.bound >= subsets.cutoff or self._is_settled(node):
             return None
         return estimate
+
+    def _price(self, node: Node, floors: Floats) -> _Estimate:
+        """Raise its bound by the devices' priced costs."""
+        cutoff, (devices, system, starts, scratch, prices) = self._subsets.cutoff, self._workspace
+        problem = (node.state, node.fewest, node.most, node.accuracies.vertices)
+        box = (*problem, floors, node.longest, self._time_price, cutoff)
+        if self._equal_bands:
+            bound, rest, fitting = bound_equal_shares(devices, system, *box, self._chosen)
+            crowded = rest
+        else:
+            effort = (cutoff - node.bound, self._subsets.tolerance / 4)
+            bound, rest, node.mu, fitting, crowded = bound_subsets(
+                devices,
+                system,
+                starts,
+                scratch,
+                prices,
+                *box,
+                *effort,
+                node.mu,
+                self._answers,
+                self._chosen,
+            )
+        node.bound, node.rest = max(node.bound, bound), max(node.rest, rest)
+        return _Estimate(fitting, crowded)
 
     def _is_settled(self, node: Node) -> bool:
         """Whether it has come down to no subset, or to one, which is then solved."""

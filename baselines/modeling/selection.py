@@ -12,6 +12,9 @@ import numpy as np
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations import quadrature
+from fl_alloc.baselines.modeling.solvers.search import Search
+from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
+from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.model.parameters import DEVICE
 from fl_alloc.model.scenario import Scenario
 
@@ -90,7 +93,18 @@ def round_of(cell: Scenario, eta: float, widest_hz: float) -> Round | None:
     )
 
 
-def selection_program(r: Round, fewest: int, most: int) -> cp.Problem:
+def solve_selection(
+    r: Round, fewest: int, most: int, nodes: int
+) -> tuple[Solution, Integers | None]:
+    """The general solver's answer, and the devices that take part in it."""
+    statement = Statement(_program(r, fewest, most))
+    solution = solution_of(Search(statement, np.random.default_rng(0)), nodes=nodes)
+    if solution.found is None or solution.status not in ("optimal", "feasible"):
+        return solution, None
+    return solution, r.members[statement.values_at(solution.found.point)["x"] > 0.5]
+
+
+def _program(r: Round, fewest: int, most: int) -> cp.Problem:
     """The least energy less rewards, in `r.unit_j`."""
     x = cp.Variable(len(r.members), boolean=True, name="x")
     t, tau, b, p, y = own = [cp.Variable(x.size, name=name) for name in VARIABLES]
