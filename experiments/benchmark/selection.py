@@ -109,14 +109,18 @@ def _ours(users: int, seed: int, drops: int, fixed_counts: bool) -> Row:
 
 
 def _peer_row(peer: str, users: int, seed: int, drops: int, limit_s: float) -> Row:
-    row, runs = Row(users, "fixed", peer, drops), []
-    with closing(Process()) as process:
-        process.call(None, _peer_run, peer, 3, seed, 0)
-        try:
-            for number in range(drops):
-                runs.append(process.call(limit_s, _peer_run, peer, users, seed, number))
-        except (TimeoutError, BrokenExecutor):
-            return row._replace(note=f"stopped after {limit_s:g} s a drop")
+    row, runs = Row(users, "fixed", peer, drops), list[tuple[bool, float, float]]()
+    numbers = iter(range(drops))
+    while len(runs) < drops:
+        with closing(Process()) as process:
+            process.call(None, _ours, 2, seed, 1, True)  # so that the limit holds no compiling
+            try:
+                for number in numbers:
+                    runs.append(process.call(limit_s, _peer_run, peer, users, seed, number))
+            except BrokenExecutor:  # Bonmin can crash, which costs it that drop
+                runs.append((False, math.nan, math.nan))
+            except TimeoutError:
+                return row._replace(note=f"stopped after {limit_s:g} s a drop")
     if not (proven := [(seconds, ratio) for is_proven, seconds, ratio in runs if is_proven]):
         return row
     times, ratios = zip(*proven, strict=True)

@@ -218,6 +218,8 @@ def caption(results: StudyResults) -> str:
     if len(design.drops) > 1:
         measure = "saving" if design.sign > 0 else "gain"
         text += f" Compare schemes by the {measure}, which is over the drops that both solve."
+    if len(design.drops) > 1 and design.rewards:
+        text += " It is a share of the scheme's value, so it is large where that is near 0."
     if results.summary()["unproven"].any():
         text += " A dagger marks a mean over rows that are not all proven optimal."
     return text

@@ -29,7 +29,7 @@ from fl_alloc.solvers.kernels.choice import (
 from fl_alloc.solvers.kernels.device import CAP, Round
 from fl_alloc.solvers.kernels.exact_response import exact_response
 from fl_alloc.solvers.kernels.response import predicted_x, respond
-from fl_alloc.solvers.kernels.roots import OPEN, advance, closed, quick_log
+from fl_alloc.solvers.kernels.roots import EPSILON, quick_log
 from fl_alloc.solvers.kernels.workspace import (
     BRANCH,
     BUDGET,
@@ -52,15 +52,16 @@ _ENOUGH = 0.02
 
 
 class _Dual(NamedTuple):
-    """The bound at the corner for one price, and its chosen devices' band and fall."""
+    """The bound at the corner for one price, and its chosen devices' band, fall and number."""
 
     mu: float
     value: float
     band: float
     fall: float
+    size: float
 
 
-_NOT_TRIED = _Dual(0.0, -math.inf, 0.0, 0.0)
+_NOT_TRIED = _Dual(0.0, -math.inf, 0.0, 0.0, 0.0)
 
 
 @part
@@ -96,11 +97,12 @@ def _price_device(
 def _dual_of(
     subset: Mask, costs: Floats, answers: Floats, mu: float, corner: Corner, B: float
 ) -> _Dual:
-    total = band = fall = 0.0
+    total = band = fall = size = 0.0
     for k in range(len(subset)):
         if subset[k]:
             total, band, fall = total + costs[k], band + answers[k, BAND], fall + answers[k, FALL]
-    return _Dual(mu, total - corner.N * mu * B * (1 + ALLOWANCE), band, fall)
+            size += 1
+    return _Dual(mu, total - corner.N * mu * B * (1 + ALLOWANCE), band, fall, size)
 
 
 @part
@@ -118,6 +120,19 @@ def _crossing(low: _Dual, high: _Dual, corner: Corner, B: float) -> tuple[float,
     rise, drop = corner.N * (low.band - B), corner.N * (high.band - B)
     beyond = (high.value - low.value - drop * (high.mu - low.mu)) / (rise - drop)
     return low.mu + beyond, low.value + rise * beyond
+
+
+@part
+def _between(
+    low: _Dual, high: _Dual, newton: float, rises: bool, corner: Corner, B: float
+) -> float:
+    """The next price. Across many kinks the band is nearly a power of the price; across few, the
+    maximum is at Newton's price or at the kink, whichever comes first."""
+    if low.size - high.size > 2 or high.mu > 2 * low.mu:
+        share = math.log(low.band / B) / math.log(low.band / high.band)
+        return low.mu * math.exp(share * math.log(high.mu / low.mu))
+    kink = _crossing(low, high, corner, B)[0]
+    return min(newton, kink) if rises else max(newton, kink)
 
 
 @part
@@ -165,7 +180,7 @@ def _best_price(
     users, B, this_round = len(state), work.B, round_of(work, corner.l, corner.D)
     costs, taken = np.empty(users), np.empty(users, dtype=np.bool_)
     low = high = best = dual = _NOT_TRIED
-    bracket, at_best = OPEN, False
+    reach, at_best = 1.0, False
     for turn in range(60):
         for k in range(users):
             if state[k] != OUT:
@@ -174,7 +189,7 @@ def _best_price(
                 add_reward(planes, k, devices[DEVICE.reward_j, k])
                 costs[k] = height(planes, k, corner.N, corner.z, corner.T)
         if cheapest(costs, state, counts, taken).total == math.inf:
-            return _Dual(mu, math.inf, 0.0, 0.0), costs
+            return _Dual(mu, math.inf, 0.0, 0.0, 0.0), costs
         dual = _dual_of(taken, costs, answers, mu, corner, B)
         best = dual if dual.value >= best.value else best
         crowded = dual.band > B
@@ -188,21 +203,25 @@ def _best_price(
             break
 
         step, gain = _newton(dual, corner, B)
-        if low.mu > 0 and high.mu > 0:
-            kink, ceiling = _crossing(low, high, corner, B)
-            gain = min(gain, ceiling - dual.value)
-            overshoots = (kink - mu) / mu < math.expm1(min(step, 100.0))
-            if low.mu < kink < high.mu and overshoots == crowded:
-                step = math.log(kink / mu)
+        bracketed = low.mu > 0 and high.mu > 0
+        if bracketed:
+            gain = min(gain, _crossing(low, high, corner, B)[1] - dual.value)
         if high.mu > 0:  # that subset's own cost is one more reason to stop
             target = min(target, high.value + corner.N * high.mu * (B - high.band))
         left = min(target - dual.value, to_prove) if target < math.inf else 0.0
-        # Newton's method cannot foresee that devices reach their caps, and then yield no band.
-        may_not_fit = high.mu == 0 and step > 0.01
-        if gain <= max(tolerance, _ENOUGH * left) and not may_not_fit:
-            break
-        mu, bracket = advance(mu, step, bracket)
-        if closed(bracket) or not 1e-100 < mu < 1e100 or turn == 58:
+        if gain <= max(tolerance, _ENOUGH * left):
+            if high.mu > 0 or step < 1e-9:
+                break
+            # Devices may reach their caps, and then yield no band. Only a choice that fits tells.
+            step *= 2
+        mu *= math.exp(max(-reach, min(step, reach)))
+        reach = min(2 * reach, 40.0)
+        if bracketed:
+            mu = _between(low, high, mu, crowded, corner, B)
+            if not low.mu < mu < high.mu or (turn > 8 and turn % 2 == 0):
+                mu = math.sqrt(low.mu * high.mu)
+        closed = bracketed and high.mu <= low.mu * (1 + 8 * EPSILON)
+        if closed or not 1e-100 < mu < 1e100 or turn == 58:
             mu, at_best = best.mu if best.mu > 0 else dual.mu, True
     return dual, costs
 

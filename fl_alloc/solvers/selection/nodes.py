@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.arrays import Floats, Integers
 from fl_alloc.model.parameters import DEVICE, DEVICE_FIELDS
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.kernels.choice import IN, OPEN, OUT, State
@@ -83,9 +83,12 @@ class Dominance:
         kind[order[1:]] = np.cumsum(differs)
         return kind
 
-    def kinds(self, devices: Mask) -> int:
-        """How many different ones are among these devices."""
-        return int(np.count_nonzero(np.bincount(self._kind[devices])))
+    def doublings(self, node: Node) -> float:
+        """About log2 of the number of its subsets that differ in more than identical devices."""
+        sizes = np.sort(np.bincount(self._kind[node.state == OPEN]))
+        # Once the other kinds are chosen, the count leaves only so many choices of the last.
+        sizes[-1] = min(sizes[-1], node.most - node.fewest)
+        return float(np.log2(sizes + 1).sum())
 
     def split_device(self, node: Node, k: int) -> list[Node]:
         """With device k and all better ones, and without it and all worse ones."""

@@ -61,6 +61,9 @@ class Search:
         self._workspace = scenario._devices, scenario._system, starts, scratch, prices
         self._answers, self._chosen = np.zeros((users, 3)), np.empty((2, users), dtype=np.bool_)
 
+        # Until a feasible subset is known: the fewest devices that are the likeliest to be one.
+        self._modest = self._chosen
+
         self._a, l, rounds = fixed_counts(scenario, variant)
         accuracies = boxes.fixed(l, rounds) if rounds else boxes.between(self._a, LEAST_L, MOST_L)
         times = (0.0, _LONGEST_S)
@@ -97,6 +100,8 @@ class Search:
             return []
         chosen = self._chosen.copy()
         self._try(node, chosen, estimate)
+        if subsets.best is None:
+            self._try(node, self._modest, _Estimate(0.0, 0.0))
         if subsets.best is None and node.accuracies.low < node.accuracies.high:
             whole = node.accuracies
             self._try_at(boxes.at(self._a, math.sqrt(whole.low * whole.high)), node.longest)
@@ -129,6 +134,8 @@ class Search:
         if node.shortest > node.longest:
             return None
 
+        if subsets.best is None:
+            self._modest = self._chosen.copy()
         estimate = self._price(node, floors) if self._prices_energy else _Estimate(0.0, 0.0)
         node.bound = max(node.bound, node.rest + w * node.shortest)
         if node.bound >= subsets.cutoff or self._is_settled(node):
@@ -230,4 +237,4 @@ class Search:
         narrow enough to tell identical devices apart."""
         if node.fewest < node.most and self._equal_bands:
             return False
-        return self._dominance.kinds(node.state == OPEN) <= 1 - math.log2(min(width, 1.0)) / 3
+        return self._dominance.doublings(node) <= 1 - math.log2(min(width, 1.0)) / 3
