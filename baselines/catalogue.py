@@ -116,19 +116,19 @@ SCHEMES = {
     ),
     "best-channel": Entry(
         "baselines.by_rank:best_channel",
-        Style("#882255", "p", (0, (4, 1.5)), "\\\\"),
+        Style("#882255", "8", (0, (4, 1.5)), "\\\\"),
         coverage=SUBSET_SEARCH,
         fixed_order=True,
     ),
     "random-subset": Entry(
         "baselines.by_rank:random_subset",
-        Style("#999933", "X", (0, (3, 1, 1, 1)), "++"),
+        Style("#999933", "|", (0, (3, 1, 1, 1)), "++"),
         coverage=SUBSET_SEARCH,
         fixed_order=True,
     ),
     "everyone": Entry(
         "baselines.by_rank:everyone",
-        Style("#44AA99", "*", (0, (1, 1)), "//"),
+        Style("#44AA99", ".", (0, (1, 1)), "//"),
         coverage=SUBSET_SEARCH,
         fixed_order=True,
     ),

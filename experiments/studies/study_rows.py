@@ -48,7 +48,7 @@ class StudyRows:
 
     @cached_property
     def _lacks_proof(self) -> Any:
-        messages = self.rows["message"].fillna("").tolist()
+        messages = self.rows["message"].astype("string").fillna("").tolist()
         return np.array(list(map(lacks_proof, self.rows["status"].tolist(), messages)), bool)
 
     def _statuses(self, series: Series) -> Any:

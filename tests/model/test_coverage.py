@@ -38,7 +38,7 @@ def away_from_neutral(parameter):
         return {parameter.field: [parameter.default * factor for factor in (1, 2, 3)]}
     if parameter.at_most:
         return {parameter.field: getattr(S, parameter.at_most)}
-    return {parameter.field: 0.01}
+    return {parameter.field: 2 if parameter.whole else 0.01}
 
 
 @pytest.mark.parametrize("name", SOLVERS)
@@ -47,6 +47,8 @@ def test_each_extension_is_used_or_refused(key, name):
     result = SOLVERS[name](S.replace(**away_from_neutral(EXTENSIONS[key])))
     if result.status == "unsupported":
         assert key in result.message
+    elif (key, name) == ("participants", "everyone"):  # which lets nobody sit out
+        assert result.participates.all()
     else:
         assert result.status != "failed"
         assert result.value != pytest.approx(SOLVERS[name](S).value, rel=1e-4)
@@ -56,7 +58,8 @@ def test_each_extension_is_used_or_refused(key, name):
 def test_at_its_neutral_value_an_extension_needs_no_coverage(key):
     parameter, nothing = EXTENSIONS[key], coverage.Coverage("nobody", set())
     value = parameter.default if isinstance(parameter.neutral, Neutral) else parameter.neutral
-    for same in (value, [value] * S.users) if parameter.per_device else (value,):
+    has_array = parameter.per_device and value is not None
+    for same in (value, [value] * S.users) if has_array else (value,):
         nothing.check(S.replace(**{parameter.field: same}))
     with pytest.raises(UnsupportedError, match=key):
         nothing.check(S.replace(**away_from_neutral(parameter)))

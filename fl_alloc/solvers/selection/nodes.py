@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
+from fl_alloc.arrays import Floats, Integers, Mask
 from fl_alloc.model.parameters import DEVICE, DEVICE_FIELDS
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.kernels.choice import IN, OPEN, OUT, State
@@ -89,6 +89,10 @@ class Dominance:
         # Once the other kinds are chosen, the count leaves only so many choices of the last.
         sizes[-1] = min(sizes[-1], node.most - node.fewest)
         return float(np.log2(sizes + 1).sum())
+
+    def twins(self, node: Node, devices: Mask) -> int:
+        """How many open devices are identical to one of these."""
+        return int(np.isin(self._kind[node.state == OPEN], self._kind[devices]).sum())
 
     def split_device(self, node: Node, k: int) -> list[Node]:
         """With device k and all better ones, and without it and all worse ones."""

@@ -215,9 +215,7 @@ class Search:
         width = max(accuracy_width, time_width)
         if self._equal_bands and math.log(node.most / node.fewest) > width:
             return node.split_count((node.fewest + node.most - 1) // 2)
-        is_fractional = not self._equal_bands and (chosen[0] != chosen[1]).any()
-        whole_devices_matter = is_fractional and min(estimate) - node.rest > to_prove / 2
-        if width > _NARROW and not (whole_devices_matter or self._few_are_left(node, width)):
+        if width > _NARROW and not self._devices_matter(node, chosen, estimate, width):
             if time_width > accuracy_width:
                 return node.split_time(best.time_s if best else math.nan)
             eta = best.allocation.eta if best and best.allocation else math.nan
@@ -232,9 +230,16 @@ class Search:
             joins = undecided & chosen[0] if (undecided & chosen[0]).any() else undecided
         return self._dominance.split_device(node, int(np.flatnonzero(joins)[-1]))
 
-    def _few_are_left(self, node: Node, width: float) -> bool:
-        """Whether solving each of its subsets is likely quicker than narrowing its box. No box is
-        narrow enough to tell identical devices apart."""
-        if node.fewest < node.most and self._equal_bands:
+    def _devices_matter(self, node: Node, chosen: Mask, estimate: _Estimate, width: float) -> bool:
+        """Whether deciding devices is likely quicker than narrowing the box."""
+        if self._equal_bands and node.fewest < node.most:
             return False
+        if not self._equal_bands and (marginal := chosen[0] != chosen[1]).any():
+            # The bound takes a part of a device, and whole ones cost much more.
+            if min(estimate) - node.rest > (self._subsets.cutoff - node.bound) / 2:
+                return True
+            # Many twins at the margin make so sharp a kink that the bound closes only slowly.
+            if width < 0.05 and self._dominance.twins(node, marginal) > 4:
+                return True
+        # So few subsets are left that each can be solved. No box tells identical devices apart.
         return self._dominance.doublings(node) <= 1 - math.log2(min(width, 1.0)) / 3

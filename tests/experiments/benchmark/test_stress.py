@@ -5,7 +5,7 @@ import pytest
 from fl_alloc import load_scenario, minimize_time
 from fl_alloc.experiments import schemes
 from fl_alloc.experiments.benchmark import stress
-from fl_alloc.experiments.benchmark.extremes import extreme_case, mixed_case
+from fl_alloc.experiments.benchmark.extremes import extreme_case, mixed_case, selection_case
 from fl_alloc.model.allocation import Certificate
 from fl_alloc.model.parameters import FIELDS
 from fl_alloc.model.result import judge
@@ -42,6 +42,8 @@ def test_the_wider_model_is_drawn_and_certified():
     assert tally.findings == []
     assert tally.totals["optimal wider"].certified == 3 * 32
     drawn = {key for case in range(64) for key in mixed_case(case)[0]._extensions}
+    assert tally.totals["optimal selection"].solves == 6
+    drawn |= {key for case in range(4) for key in selection_case(case, most_users=5)._extensions}
     assert drawn == {parameter.name for parameter in FIELDS.values() if parameter.extension}
 
 
