@@ -187,8 +187,10 @@ class Search:
                 subsets.solve(chosen[row])
 
     def _try_at(self, accuracy: boxes.Accuracies, time_s: float) -> None:
-        """Choose anew from all devices, at one accuracy and time."""
-        point = self._root.child(accuracies=accuracy, shortest=time_s, longest=time_s)
+        """Choose anew from all devices, at one accuracy, and at this time or the least."""
+        point = self._root.child(accuracies=accuracy, longest=time_s)
+        if self._prices_energy:
+            point.shortest = time_s
         closed = self._closed
         if estimate := self._tighten(point):
             self._try(point, self._chosen, estimate)
@@ -196,7 +198,7 @@ class Search:
 
     def _improve(self) -> None:
         """Choose the devices for the incumbent's accuracy and time, for as long as that gains."""
-        if self._is_point or not self._prices_energy:
+        if self._is_point or self._any_will_do:
             return
         subsets, tried = self._subsets, None
         while (best := subsets.best) is not tried and best and best.allocation:
@@ -234,7 +236,8 @@ class Search:
         """Whether deciding devices is likely quicker than narrowing the box."""
         if self._equal_bands and node.fewest < node.most:
             return False
-        if not self._equal_bands and (marginal := chosen[0] != chosen[1]).any():
+        has_price = self._prices_energy and not self._equal_bands
+        if has_price and (marginal := chosen[0] != chosen[1]).any():
             # The bound takes a part of a device, and whole ones cost much more.
             if min(estimate) - node.rest > (self._subsets.cutoff - node.bound) / 2:
                 return True
