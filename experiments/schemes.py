@@ -24,11 +24,12 @@ from fl_alloc.errors import InfeasibleError, InputError, SolverError, Unsupporte
 from fl_alloc.experiments.own_parameters import OwnParameters, of_model, with_parameters
 from fl_alloc.experiments.user_schemes import Proposal, proposal_of
 from fl_alloc.inputs.spelling import quoted, suggestion
+from fl_alloc.interrupts import interruptible
 from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.objectives import checked_objective
 from fl_alloc.model.result import Result, judge, run_scheme
-from fl_alloc.model.scenario import Scenario
+from fl_alloc.model.scenario import Scenario, has_selection
 from fl_alloc.solvers.node_limit import NODES, checked_nodes
 from fl_alloc.solvers.optimal import optimal
 from fl_alloc.user_code import load_function
@@ -213,7 +214,7 @@ def run(
         return _run_builtin(scenario, scheme, objective, nodes)
     watch = Stopwatch()
     try:
-        with redirect_stdout(sys.stderr):  # standard output holds the result alone
+        with redirect_stdout(sys.stderr), interruptible():  # standard output is for the result
             if scheme.builtin and model:
                 from fl_alloc.baselines.modeling.solving import optimise
 
@@ -245,7 +246,7 @@ def _run_builtin(scenario: Scenario, scheme: NamedScheme, objective: str, nodes:
         function = partial(function, nodes=nodes)
     is_exact = SCHEMES[name].restriction or SCHEMES[name].fixed_order
     if is_exact:
-        _warm_up(name, objective)
+        _warm_up(name, objective, has_selection(scenario))
     least_time = function if is_exact else optimal
     watch = Stopwatch()
     result = run_scheme(function, scenario, objective, name, least_time)
@@ -285,9 +286,10 @@ def _raise(error: Exception, *problem: object) -> Allocation:
 
 
 @cache
-def _warm_up(name: str, objective: str) -> None:
+def _warm_up(name: str, objective: str, selection: bool) -> None:
     """A first call takes several times as long as a compiled solve, and is not counted as one."""
     scenario = Scenario([1e-10, 1e-11], deadline_s=1e3, time_price_j_per_s=1.0)
+    scenario = scenario.replace(participants=1) if selection else scenario
     run_scheme(resolve(name).function, scenario, objective, name)
 
 

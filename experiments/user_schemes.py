@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Integers
-from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError, interrupted
+from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError
 from fl_alloc.inputs.spelling import quoted
+from fl_alloc.interrupts import interruptible
 from fl_alloc.model.allocation import Allocation, in_the_whole_cell
 from fl_alloc.model.objectives import objective_named
 from fl_alloc.model.result import HOW_TO_SIT_OUT, Result
@@ -31,15 +32,13 @@ def proposal_of(
 ) -> Proposal:
     """Raises InfeasibleError, UnsupportedError or SolverError if the scheme has none."""
     try:
-        with redirect_stdout(sys.stderr):  # standard output holds the result alone
+        with redirect_stdout(sys.stderr), interruptible():  # standard output is for the result
             answer = function(scenario, objective) if _takes_two(function) else function(scenario)
     except InfeasibleError as claim:
         raise _believed(claim, scenario, objective, modelled) from None
     except UnsupportedError:
         raise
     except (Exception, SystemExit) as error:
-        if interrupted(error):
-            raise KeyboardInterrupt from error
         raise SolverError(f"raised {describe_failure(error)}") from error
     if isinstance(answer, Mapping):
         return Proposal(None, answer)

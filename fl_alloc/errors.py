@@ -122,13 +122,6 @@ class InfeasibleError(Exception):
         return f"{text}; devices {names} are the bottleneck"
 
 
-def interrupted(error: BaseException | None) -> bool:
-    """Compiled code reports Ctrl-C as another error, caused by it."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
-
-
 def _rounded_up(value: float) -> str:
     """Six digits, never below `value`, so that the printed deadline can be used as it stands."""
     from decimal import ROUND_CEILING, Context

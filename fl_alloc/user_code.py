@@ -12,6 +12,7 @@ from typing import Any, cast
 
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import suggestion
+from fl_alloc.interrupts import interruptible
 
 # CVXPY prints an expression with all of its data.
 _LONGEST = 400
@@ -56,7 +57,9 @@ def _run(path: Path) -> ModuleType:
     sys.modules[module.__name__] = module
     try:
         # Compiled from source: cached bytecode can outlive an edit made within the same second.
-        exec(compile(resolved.read_bytes(), str(resolved), "exec", dont_inherit=True), vars(module))
+        code = compile(resolved.read_bytes(), str(resolved), "exec", dont_inherit=True)
+        with interruptible():
+            exec(code, vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[module.__name__]
         raise InputError(f"{path} cannot be loaded: {describe_failure(error)}") from error

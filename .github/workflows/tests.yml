@@ -14,8 +14,8 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        # ECOS has no wheel for 3.13, so its tests skip there.
-        python: ["3.11", "3.13"]
+        # ECOS has no wheel for 3.13 and later, so its tests skip there.
+        python: ["3.11", "3.13", "3.14"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     env:

@@ -20,6 +20,7 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.errors import InputError, how_to_install
 from fl_alloc.inputs.spelling import suggestion
+from fl_alloc.interrupts import interruptible
 
 SOLVERS = ("ECOS", "CLARABEL", "SCS")
 DEFAULT_SOLVER = "CLARABEL"
@@ -99,7 +100,7 @@ def solve(
     start, reuse = time.perf_counter(), users <= MAX_DPP_DEVICES
     try:
         # A warning of inaccuracy adds nothing: the status is reported and the point is re-scored.
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), interruptible():
             problem = build()
             data, chain, inverse = problem.get_problem_data(
                 name, enforce_dpp=reuse, ignore_dpp=not reuse, solver_opts=options

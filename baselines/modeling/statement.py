@@ -1,8 +1,8 @@
 """A CVXPY problem, checked and recorded: its variables, its rows and its bounds."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -20,12 +20,18 @@ from fl_alloc.baselines.modeling.expressions.operations import ConicAtom
 from fl_alloc.baselines.modeling.expressions.translation import Translation
 from fl_alloc.baselines.modeling.objective import core_of
 from fl_alloc.errors import InputError
+from fl_alloc.interrupts import interruptible
 
 # Stands for "above zero" in a bound.
 TINY = 1e-100
 
-# Points outside a domain are tried as a matter of course, and NaN then says so.
-quietly = np.errstate(all="ignore")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def quietly(function: _Function) -> _Function:
+    """Points outside a domain are tried as a matter of course, and NaN then says so. Ctrl-C is
+    never lost in a solver beneath."""
+    return interruptible()(np.errstate(all="ignore")(function))
 
 
 class Statement:

@@ -1,16 +1,20 @@
 """A direct call of Bonmin, as a peer of our own searches."""
 
 import time
+from contextlib import chdir
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import casadi as ca
 
 from fl_alloc.arrays import Floats
+from fl_alloc.interrupts import interruptible
 
 # With its default relaxation of the bounds, a band goes below 0 and Bonmin raises.
 _OPTIONS = {"algorithm": "B-BB", "bound_relax_factor": 0, "bb_log_level": 0, "nlp_log_level": 0}
 
 
+@interruptible()
 def run_bonmin(
     model: dict[str, Any], booleans: int, start: Floats, lower: Floats, upper: Floats, **own: str
 ) -> tuple[float, float]:
@@ -22,6 +26,8 @@ def run_bonmin(
         "bonmin": _OPTIONS | own,
     }
     solver = ca.nlpsol("direct", "bonmin", model, options)
-    began = time.perf_counter()
-    found = solver(x0=start, lbx=lower, ubx=upper, ubg=0)
-    return float(found["f"]), time.perf_counter() - began
+    # Bonmin reads a bonmin.opt in the working folder, and no option stops that.
+    with TemporaryDirectory() as empty, chdir(empty):
+        began = time.perf_counter()
+        found = solver(x0=start, lbx=lower, ubx=upper, ubg=0)
+        return float(found["f"]), time.perf_counter() - began

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from fl_alloc.experiments.benchmark.drops import Drop
 from fl_alloc.experiments.schemes import resolve
+from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.result import Result, run_scheme
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.batch import minimize_batch
@@ -43,7 +44,12 @@ def take_turn(name: str, drops: Sequence[Drop]) -> tuple[list[Sample], float]:
     passes: list[list[Timed]] = []
     start = time.perf_counter()
     while not passes or time.perf_counter() - start < LEAST_TURN_S:
+        watch = Stopwatch()
         passes.append(_batch(problems) if name == BATCH else list(map(_runner(name), problems)))
+        # Any drop may be the first to need a kernel, as an infeasible one is. A generic solver's
+        # times are its own, and hold none.
+        if watch.has_loaded and name not in GENERIC:
+            passes, start = [], time.perf_counter()
     samples = []
     for drop, runs in zip(drops, zip(*passes, strict=True), strict=True):
         energies, builds, solves = zip(*runs, strict=True)

@@ -20,6 +20,7 @@ from fl_alloc.baselines.formulations.restrictions import UNRESTRICTED, even_poin
 from fl_alloc.baselines.formulations.runs import repaired_run
 from fl_alloc.baselines.formulations.spending import budgets
 from fl_alloc.errors import SolverError
+from fl_alloc.interrupts import interruptible
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.coverage import BENCHMARK_PEERS
 from fl_alloc.model.objectives import ENERGY
@@ -30,6 +31,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": {
         "print_level": 0,
         "sb": "yes",
+        "option_file_name": "",
         "max_iter": 500,
         "tol": 1e-6,
         # The program is well scaled; a fifth to a third of the time would go to these safeguards.
@@ -89,6 +91,7 @@ def run_ipopt(scenario: Scenario, solver: str = "ipopt") -> Answer[Allocation]:
     return repaired_run(scenario, ENERGY, UNRESTRICTED, solve, anchor, MARGIN)
 
 
+@interruptible()
 def _solve(s: Scenario, solver: str) -> Answer[Allocation]:
     began = time.perf_counter()
     posed = _pose_wider(s) if set(s._extensions) - {"model_size", "kappa"} else _pose_tight(s)

@@ -42,7 +42,6 @@ def operations(drops: Sequence[Drop], schemes: Sequence[str] = COUNTED) -> list[
         exp_s, log_s = compiled.call(None, _library_costs)
         for scheme in schemes:
             exps, logs = interpreted.call(None, count_calls, scheme, drops)
-            compiled.call(None, take_turn, scheme, drops[:1])
             samples, _ = compiled.call(None, take_turn, scheme, drops)
             floor_s = drops[0].users * (exps * exp_s + logs * log_s)
             solve_s = sum(sample.solve_s for sample in samples) / len(samples)

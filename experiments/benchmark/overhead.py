@@ -16,6 +16,7 @@ from fl_alloc.experiments.problems.files import Problem
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import resolve
 from fl_alloc.inputs import load_settings
+from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.cell import drop_seed
 from fl_alloc.model.objectives import ENERGY
 from fl_alloc.model.scenario import Scenario
@@ -52,9 +53,9 @@ def _timed(case: str, subject: Subject, tasks: Iterable[Task]) -> Overhead:
     first, *others = tasks
     result: Any = scheme.solve([first])[0]
     for task in others:
-        began = time.perf_counter()
+        watch = Stopwatch()
         result = scheme.solve([task])[0]
-        whole_s = time.perf_counter() - began
+        whole_s = watch.read()[0]
         if isinstance(result, ProblemResult) and result.solved:
             times.append((whole_s, result.solver_time_s, result.build_time_s))
         elif isinstance(task.drop, Scenario) and result.solved:

@@ -10,8 +10,9 @@ import typer
 from typer.core import TyperGroup
 
 from fl_alloc import __version__
-from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError, interrupted
+from fl_alloc.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from fl_alloc.experiments.cli.streams import discard_unwritten, note, tolerate_any_encoding
+from fl_alloc.interrupts import interruptible
 from fl_alloc.jit.compilation import on_first_compile
 
 __all__ = ["main"]
@@ -127,7 +128,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str] | None) -> int:
     try:
-        app(arguments, prog_name="fl-alloc")
+        with interruptible():
+            app(arguments, prog_name="fl-alloc")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except UnsupportedError as error:
@@ -140,9 +142,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         return _report(f"infeasible: {answer}", INFEASIBLE)
     except MemoryError:
         return _report("failed: out of memory; use fewer devices or drops", FAILED)
-    except (KeyboardInterrupt, SystemError) as error:
-        if not interrupted(error):
-            raise
+    except KeyboardInterrupt:
         return INTERRUPTED
     return 0
 

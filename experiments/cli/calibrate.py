@@ -23,9 +23,10 @@ from fl_alloc.experiments.cli.training_options import (
 )
 from fl_alloc.experiments.display import calibration as display
 from fl_alloc.experiments.display.progress import progress_bar
-from fl_alloc.experiments.display.terminal import command_line, printable
+from fl_alloc.experiments.display.terminal import command_line
 from fl_alloc.experiments.plans import calibration as fitting
 from fl_alloc.inputs.saving import save_scenario
+from fl_alloc.inputs.spelling import printable
 from fl_alloc.model.objectives import ENERGY
 from fl_alloc.model.parameters import DEVICE_FIELDS, TABLE_FIELDS
 

@@ -8,8 +8,9 @@ from typing import Annotated, Literal, NamedTuple
 import typer
 
 from fl_alloc.experiments.cli.options import note
-from fl_alloc.experiments.display.terminal import command_line, printable
+from fl_alloc.experiments.display.terminal import command_line
 from fl_alloc.inputs.saving import write_template
+from fl_alloc.inputs.spelling import printable
 from fl_alloc.inputs.template import fedavg_files, template_files
 
 

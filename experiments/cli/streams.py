@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from fl_alloc.experiments.display.terminal import printable
+from fl_alloc.inputs.spelling import printable
 
 
 def note(text: str) -> None:

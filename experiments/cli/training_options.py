@@ -16,6 +16,7 @@ from fl_alloc.experiments.cli.options import split_list, with_scenario
 from fl_alloc.experiments.display.training import unsupported_record
 from fl_alloc.inputs import Settings
 from fl_alloc.inputs.parameters import LEARNING_KEYS
+from fl_alloc.inputs.spelling import printable
 from fl_alloc.model.coverage import TRAINING
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.training import Federation, Method, load_dataset
@@ -157,4 +158,6 @@ def _words(values: Mapping[str, Any]) -> Iterator[str]:
             yield f"--{flag}" if value else f"--no-{flag}"
             continue
         for entry in value if isinstance(value, list) else [value]:
-            yield from (f"--{flag}", str(entry))
+            # The reader takes escapes for a header's control codes, and any shell passes those.
+            is_header = key in ("target", "ignore")
+            yield from (f"--{flag}", printable(str(entry)) if is_header else str(entry))

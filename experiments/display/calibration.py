@@ -6,9 +6,9 @@ from typing import Any
 
 from fl_alloc.errors import percent
 from fl_alloc.experiments.display import training
-from fl_alloc.experiments.display.terminal import printable
 from fl_alloc.experiments.plans.calibration import Calibration, Check
 from fl_alloc.experiments.plans.trials import Totals, planned_totals
+from fl_alloc.inputs.spelling import printable
 from fl_alloc.model.objectives import objective_named
 
 

@@ -22,9 +22,10 @@ from fl_alloc.experiments.display.results import (
     strict_json,
     verdict,
 )
-from fl_alloc.experiments.display.terminal import paragraph, printable
+from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.experiments.execution.tasks import SELECTION_FIGURES, further_figures, lacks_proof
 from fl_alloc.experiments.problems.results import ProblemResult
+from fl_alloc.inputs.spelling import printable
 from fl_alloc.jit.compilation import SETTING
 from fl_alloc.model.objectives import ENERGY
 from fl_alloc.model.result import CERTIFIED_GAP, Result

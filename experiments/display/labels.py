@@ -4,9 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.display.terminal import printable
 from fl_alloc.experiments.schemes import name_among
-from fl_alloc.inputs.spelling import quoted
+from fl_alloc.inputs.spelling import printable, quoted
 
 # The name under which the objective is labelled.
 OBJECTIVE = "value"

@@ -8,7 +8,8 @@ from functools import cache
 from typing import NamedTuple
 
 from fl_alloc.experiments.display.labels import Label
-from fl_alloc.experiments.display.terminal import Column, printable
+from fl_alloc.experiments.display.terminal import Column
+from fl_alloc.inputs.spelling import printable
 
 # IEEEtran's column and page, and the size of \footnotesize there.
 COLUMN_PT, PAGE_PT, _TYPE_PT = 252, 516, 8

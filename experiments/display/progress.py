@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from time import monotonic
 
-from fl_alloc.experiments.display.terminal import printable
+from fl_alloc.inputs.spelling import printable
 
 LOG_INTERVAL_S = 15.0
 

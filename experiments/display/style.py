@@ -18,7 +18,7 @@ from fl_alloc import atomic
 from fl_alloc.baselines.catalogue import SCHEMES, Style
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import Label
-from fl_alloc.experiments.display.terminal import printable
+from fl_alloc.inputs.spelling import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

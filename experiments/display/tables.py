@@ -13,8 +13,8 @@ from fl_alloc.errors import InputError
 from fl_alloc.experiments.display import latex
 from fl_alloc.experiments.display.labels import Label, as_text
 from fl_alloc.experiments.display.latex import MISSING, NUMBER
-from fl_alloc.experiments.display.terminal import Column, lay_out, printable, screen_width
-from fl_alloc.inputs.spelling import quoted
+from fl_alloc.experiments.display.terminal import Column, lay_out, screen_width
+from fl_alloc.inputs.spelling import printable, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,12 +134,11 @@ def _csv(frame: "pd.DataFrame") -> str:
 
 
 def _inert(value: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """Control codes are shown as escapes, as in the terminal's tables. A leading apostrophe keeps
+    a spreadsheet from running text as a formula."""
     if not isinstance(value, str):
         return value
-    # Only a line feed gets the cell quoted; a bare carriage return would start a new row.
-    text = value.replace("\r\n", "\n").replace("\r", "\n")
-    return "'" + text if _FORMULA.match(value) else text
+    return f"'{printable(value)}" if _FORMULA.match(value) else printable(value)
 
 
 def _rows(columns: Sequence[Column], escape: Callable[[str], str]) -> list[list[str]]:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-# Control codes, marks that reorder text, and the stand-ins for undecodable bytes.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+from fl_alloc.inputs.spelling import printable
+
 _GAP = 2
 _USUAL_WIDTH = 80
 _NARROWEST_PROSE = 24
@@ -23,11 +23,6 @@ class Column(NamedTuple):
     header: str
     cells: Sequence[str]
     numeric: bool
-
-
-def printable(text: str) -> str:
-    """The text on one line, with whatever a terminal would act on written as an escape."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def screen_width() -> int | None:
@@ -113,6 +108,9 @@ def command_line(words: Iterable[str]) -> str:
     def quoted(word: str) -> str:
         if re.fullmatch(r"[\w+=:./-]+", word, re.ASCII):
             return word
+        if os.name != "nt" and printable(word) != word:  # a shell's own way to write such bytes
+            escaped = os.fsencode(word).decode("latin-1").encode("unicode_escape").decode()
+            return "$'" + escaped.replace("'", r"\'") + "'"
         if os.name == "nt":
             return '"' + word.replace('"', '""') + '"'
         return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'

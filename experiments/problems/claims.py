@@ -10,8 +10,9 @@ import numpy as np
 from fl_alloc.baselines.modeling.conditions import whole_entries
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE
 from fl_alloc.baselines.modeling.statement import Statement
-from fl_alloc.errors import InputError, interrupted
+from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.files import Data, copied, takes
+from fl_alloc.interrupts import interruptible
 from fl_alloc.user_code import describe_failure
 
 
@@ -48,11 +49,9 @@ def claim_of(function: Callable[..., Any], who: str, data: Data, statement: Stat
     if not takes(function, data):
         raise InputError(f"{who} must take what draw returns: {', '.join(data)}")
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), interruptible():
             values = function(**copied(data))
     except (Exception, SystemExit) as error:
-        if interrupted(error):
-            raise KeyboardInterrupt from error
         return Fault(f"raises {describe_failure(error)}")
     if values is None:
         return NoSolution()

@@ -12,8 +12,9 @@ import cvxpy as cp
 import numpy as np
 
 from fl_alloc.baselines.modeling.reports import checked_names, checked_number
-from fl_alloc.errors import InputError, interrupted
+from fl_alloc.errors import InputError
 from fl_alloc.experiments.own_parameters import OwnParameters, of_draw
+from fl_alloc.interrupts import interruptible
 from fl_alloc.user_code import describe_failure, function_in, load_module
 
 # The most scalar variables and constraints: of any problem, and of a linear one.
@@ -143,10 +144,9 @@ def _differ(first: object, second: object) -> bool:
 
 def _called(name: str, function: Callable[..., Any], /, *given: Any, **named: Any) -> Any:
     try:
-        return function(*given, **named)
+        with interruptible():
+            return function(*given, **named)
     except (Exception, SystemExit) as error:
-        if interrupted(error):
-            raise KeyboardInterrupt from error
         raise InputError(f"{name} raised {describe_failure(error)}") from error
 
 

@@ -1,11 +1,9 @@
 """Running a study: find the rows that are missing, have them solved, and store them."""
 
-import signal
-import threading
 import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from itertools import chain
 from os import PathLike
@@ -25,6 +23,7 @@ from fl_alloc.experiments.studies.solving import Job, Solved, Work
 from fl_alloc.experiments.studies.store import Store, open_store
 from fl_alloc.experiments.studies.study import Study
 from fl_alloc.inputs.spelling import quoted
+from fl_alloc.interrupts import check_interrupt, interruptible
 from fl_alloc.jit.compilation import repeated
 
 # Starting workers takes about this long, so a study that is done by then needs none.
@@ -147,14 +146,13 @@ def _solve_missing(
     if not lacking:
         return 0
     with ExitStack() as stack:
-        interrupts = stack.enter_context(_noting_interrupts())
+        stack.enter_context(interruptible())
         if progress:
             advance = stack.enter_context(progress_bar(total, plan.design.title, total - lacking))
         trusted = not plan.about.subject and all(scheme.builtin for scheme in plan.about.schemes)
         answers = _answers(work, pace.cut(stretches), lacking, jobs, cluster, trusted)
         for chunk, pieces, seconds in stack.enter_context(closing(answers)):
-            if interrupts:
-                raise KeyboardInterrupt
+            check_interrupt()  # a row that Ctrl-C has spoilt must not be stored
             store.add(pieces)
             pace.record(chunk, seconds)
             if progress:
@@ -185,23 +183,3 @@ def _expecting(rows: int, work: Work, chunk: Chunk) -> Solved:
     """A worker that knows how long the study is need not try plain Python first."""
     with repeated(rows):
         return work(chunk)
-
-
-@contextmanager
-def _noting_interrupts() -> Iterator[list[int]]:
-    """Ctrl-C inside a scheme can come out as another error, which must not be stored as a row."""
-    interrupts: list[int] = []
-
-    def interrupt(number: int, frame: object) -> None:
-        interrupts.append(number)
-        raise KeyboardInterrupt
-
-    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    ours = usual and threading.current_thread() is threading.main_thread()
-    if ours:
-        signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield interrupts
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fl_alloc.errors import InputError, interrupted
+from fl_alloc.errors import InputError
 from fl_alloc.experiments.execution.shipping import Shipped, ShippedScheme
 from fl_alloc.experiments.execution.tasks import AnyResult, Task, rivals_among
 from fl_alloc.experiments.execution.time_limit import TimeLimit
@@ -25,6 +25,7 @@ from fl_alloc.experiments.studies.rows import (
     row_of,
 )
 from fl_alloc.inputs import Settings
+from fl_alloc.interrupts import interruptible
 from fl_alloc.model.cell import drop_seed
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
@@ -121,10 +122,9 @@ def _transformed(
         # Not the schemes' seed, or a random scheme would draw the very same numbers.
         seed(drop_seed(drop.seed, 0))
         try:
-            new = function(drop, **keywords)
+            with interruptible():
+                new = function(drop, **keywords)
         except (Exception, SystemExit) as error:
-            if interrupted(error):
-                raise KeyboardInterrupt from error
             return InputError(f"transform raised {describe_failure(error)}")
         if not isinstance(new, Scenario):
             return InputError(f"transform returned {type(new).__name__}, not a Scenario")

@@ -13,6 +13,7 @@ from fl_alloc.experiments.studies.axes import Arguments, first_value
 from fl_alloc.experiments.studies.manifest import Design
 from fl_alloc.experiments.studies.rows import Point
 from fl_alloc.experiments.studies.study import Study
+from fl_alloc.interrupts import interruptible
 from fl_alloc.model.cell import drop_seed
 from fl_alloc.model.objectives import ENERGY, checked_objective, objective_named
 from fl_alloc.model.scenario import Scenario, has_selection
@@ -93,7 +94,7 @@ class OnScenarios:
         """A transform may be what lets devices sit out. If it fails, its rows will say so."""
         changed = None
         if self._study.transform is not None:
-            with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()):
+            with suppress(Exception, SystemExit), redirect_stdout(io.StringIO()), interruptible():
                 changed = self._study.transform(scenario, **keywords)
         if not isinstance(changed, Scenario):
             return scenario

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from statistics import median
 
 from fl_alloc.experiments.display.tables import render_columns
-from fl_alloc.experiments.display.terminal import paragraph, printable
+from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.experiments.verification.verdicts import Row, Verification, severity
+from fl_alloc.inputs.spelling import printable
 
 MOST_REMARKS = 12
 

@@ -5,6 +5,14 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
+# Control codes, marks that reorder text, and the stand-ins for undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """The text on one line, with whatever a terminal would act on written as an escape."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
 
 def normalised(header: str) -> str:
     """`path_loss_db` from "Path loss (dB)"."""
@@ -51,6 +59,6 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return first_few(shown, most)
 
 
-def listed_rows(rows: Collection[int], most: int = 5) -> str:
-    noun = "rows" if len(rows) > 1 else "row"
+def listed_rows(rows: Collection[int], most: int = 5, noun: str = "row") -> str:
+    noun = f"{noun}s" if len(rows) > 1 else noun
     return f"{noun} {first_few(list(map(str, rows)), most)}"

@@ -10,13 +10,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from fl_alloc.errors import InputError
+from fl_alloc.interrupts import interruptible
 from fl_alloc.jit import machine_code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -86,18 +87,16 @@ class Kernel:
             return _python_numbers(self.plain(*arguments))
 
     def run_compiled(self, *arguments: Any) -> Any:
-        start = time.perf_counter()
-        with _LOCK:
+        with _loading(), _LOCK:
             dispatcher = self._dispatcher
-            if dispatcher is self.plain:  # NUMBA_DISABLE_JIT
-                return self.run_plain(*arguments)
+        if dispatcher is self.plain:  # NUMBA_DISABLE_JIT
+            return self.run_plain(*arguments)
+        with _loading():
             if self.direct:  # these types serve every later call, so an int must not stand in
                 kinds = self.plain.__annotations__.values()
                 pairs = zip(kinds, arguments, strict=False)
                 arguments = tuple(kind(x) if kind in (float, bool) else x for kind, x in pairs)
-            with machine_code.turn_to_compile(self.plain, wait=True):
-                entry = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
-        _usage.loading_s += time.perf_counter() - start
+            entry = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
         self.run, Kernel.warm = entry if self.direct else dispatcher, True
         return dispatcher(*arguments)
 
@@ -123,7 +122,24 @@ class Kernel:
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(self.plain)
         if dispatcher is not self.plain:
             dispatcher._cache = machine_code.Cache(self.plain, _announce)
+            # Numba calls this by itself too, for arguments of a type that it has not seen.
+            dispatcher.compile = partial(self._compile, dispatcher.compile)
         return dispatcher
+
+    def _compile(self, compile: Callable[[Any], Any], signature: Any) -> Any:
+        with _loading(), _LOCK, machine_code.turn_to_compile(self.plain, wait=True):
+            return compile(signature)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """What a `Stopwatch` leaves out. Within another such block it counts once."""
+    before, start = _usage.loading_s, time.perf_counter()
+    try:
+        with interruptible():
+            yield
+    finally:
+        _usage.loading_s = before + (time.perf_counter() - start)
 
 
 def register_parts() -> None:
@@ -197,10 +213,16 @@ def repeated(times: float) -> Iterator[None]:
 class Stopwatch:
     def __init__(self) -> None:
         self._plain_calls, self._start = _usage.plain_calls, self._now()
+        self._loading_s = _usage.loading_s
 
     def read(self) -> tuple[float, bool]:
         """The seconds so far, less any spent on compiling; and whether all kernels ran compiled."""
         return self._now() - self._start, _usage.plain_calls == self._plain_calls
+
+    @property
+    def has_loaded(self) -> bool:
+        """Whether a kernel was compiled or loaded meanwhile, which also leaves the caches cold."""
+        return _usage.loading_s != self._loading_s
 
     @staticmethod
     def _now() -> float:

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.decoding import decode, read_bytes
-from fl_alloc.inputs.spelling import listed, quoted
+from fl_alloc.inputs.spelling import listed, printable, quoted
 from fl_alloc.inputs.tables import reading
-from fl_alloc.inputs.tables.arrays import Arrays, array_table, described, read_arrays
-from fl_alloc.inputs.tables.formats import LIBSVM_FEATURE, LIBSVM_LABEL, check_unpacked, format_of
+from fl_alloc.inputs.tables.arrays import Arrays, array_table, described, read_arrays, values_of
+from fl_alloc.inputs.tables.cells import Table
+from fl_alloc.inputs.tables.formats import LIBSVM_FEATURE, LIBSVM_LABEL, check_rows, format_of
+from fl_alloc.inputs.tables.stored import NUMBER_BYTES, too_large
 from fl_alloc.training.dataset import Dataset
-from fl_alloc.training.sample_table import table_samples
+from fl_alloc.training.sample_table import table_samples, target_of
 from fl_alloc.training.samples import Samples, find_target
 
 _LIBSVM_ROW = rf"[ \t]*({LIBSVM_LABEL}({LIBSVM_FEATURE})*)?[ \t]*(#.*)?"
@@ -28,7 +30,11 @@ def read_samples(
 
 def _read(path: Path, target: str | None, ignore: Sequence[str]) -> Samples:
     source, content = str(path), read_bytes(path, reading.MAX_BYTES)
-    known = {*ignore, target}.__contains__
+    asked = {*ignore, target}
+
+    def known(header: str) -> bool:
+        return header in asked or printable(header) in asked
+
     form = format_of(content, source)
     if form == "text" and _is_libsvm(content):
         if target is not None or ignore:
@@ -38,12 +44,17 @@ def _read(path: Path, target: str | None, ignore: Sequence[str]) -> Samples:
         return table_samples(reading.read_table(path, content=content, known=known), target, ignore)
 
     arrays = read_arrays(content, source, form, reading.MAX_BYTES)
-    if len(arrays) > 1 and any(array.ndim > 1 for array in arrays.values()):
-        samples = _paired(arrays, source, target, ignore)
-    else:
-        samples = table_samples(array_table(arrays, source, known), target, ignore)
-    reading.check_rows(len(samples.labels), source)
-    return samples
+    # What is left of --ignore names columns of a matrix.
+    kept = {name: array for name, array in arrays.items() if name not in ignore or name == target}
+    ignore = [name for name in ignore if name not in arrays]
+    if len(kept) > 1 and any(array.ndim > 1 for array in kept.values()):
+        return _paired(kept, source, target, ignore)
+    return table_samples(_as_table(kept, source, target), target, ignore)
+
+
+def _as_table(arrays: Arrays, source: str, target: str | None) -> Table:
+    goal = target or find_target(list(arrays), source)
+    return array_table(arrays, source, lambda name: name == goal, reading.MAX_BYTES, uses_all=True)
 
 
 def _paired(arrays: Arrays, source: str, target: str | None, ignore: Sequence[str]) -> Samples:
@@ -54,27 +65,31 @@ def _paired(arrays: Arrays, source: str, target: str | None, ignore: Sequence[st
 
     if unknown := [name for name in (target, *ignore) if name and name not in arrays]:
         raise refusal(f"has no array {quoted(unknown[0])}")
-    kept = [name for name in arrays if name not in ignore]
+    kept = list(arrays)
     vectors = [name for name in kept if arrays[name].ndim == 1]
     goal = target or find_target(kept, source) or (vectors[0] if len(vectors) == 1 else None)
     if goal is None or arrays[goal].ndim != 1:
         raise refusal("needs a vector with a target for each sample; name it with --target")
-    labels = arrays[goal]
-    fitting = [x for x in kept if arrays[x].ndim > 1 and len(labels) in arrays[x].shape[:2]]
+    rows = arrays[goal].size
+    fitting = [x for x in kept if arrays[x].ndim > 1 and rows in arrays[x].shape[:2]]
     if len(fitting) > 1 and "train" in goal:
         fitting = [name for name in fitting if "train" in name]
     if len(fitting) != 1:
         raise refusal(
-            f"needs one matrix with a row for each of the {len(labels):,} values of "
+            f"needs one matrix with a row for each of the {rows:,} values of "
             f"{quoted(goal)}; leave out any others with --ignore"
         )
-    features = arrays[fitting[0]]
-    # MATLAB code often keeps a sample in each column.
-    features = features if len(features) == len(labels) else features.swapaxes(0, 1)
+    labels, classes = target_of(_as_table({goal: arrays[goal]}, source, goal), goal)
+    features = values_of(arrays, fitting[0], source)
+    if features.dtype.kind in "US":
+        raise refusal(f"has text in {quoted(fitting[0])}; encode the features as numbers")
     notes = [f"{source}: {quoted(fitting[0])} holds the features, and {quoted(goal)} the target"]
+    if len(features) != rows:  # as MATLAB code often keeps them
+        features = features.swapaxes(0, 1)
+        notes.append(f"{source}: each column of {quoted(fitting[0])} is a sample")
     if unused := [name for name in kept if name not in (goal, *fitting)]:
         notes.append(f"{source}: arrays not used: {listed(unused)}")
-    return Samples(features.reshape(len(labels), -1), labels, goal, tuple(notes))
+    return Samples(features.reshape(rows, -1), labels, goal, tuple(notes), tuple(classes))
 
 
 def _is_libsvm(content: bytes) -> bool:
@@ -96,6 +111,8 @@ def _libsvm(text: str, source: str) -> Samples:
             f"{source}{place} is not valid LIBSVM data ({error}); write each row as "
             "LABEL INDEX:VALUE INDEX:VALUE, with rising indices"
         ) from None
-    reading.check_rows(len(labels), source)
-    check_unpacked(8 * math.prod(features.shape), source, reading.MAX_BYTES)
+    check_rows(len(labels), source)
+    count = math.prod(features.shape)
+    if fault := too_large(count, NUMBER_BYTES * count, reading.MAX_BYTES):
+        raise InputError(f"{source}, with its zeros filled in, {fault}")
     return Samples(features.toarray(), labels, "y")

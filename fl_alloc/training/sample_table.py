@@ -9,7 +9,7 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.numerals import is_number
-from fl_alloc.inputs.spelling import first_few, quoted, suggestion
+from fl_alloc.inputs.spelling import first_few, printable, quoted, suggestion
 from fl_alloc.inputs.tables.cells import MISSING, UNCALCULATED, Table
 from fl_alloc.inputs.tables.summaries import refuse_summaries
 from fl_alloc.training.dataset import LARGEST_VALUE
@@ -22,7 +22,7 @@ class _TextColumnError(InputError):
 
 def table_samples(table: Table, target: str | None, ignore: Sequence[str]) -> Samples:
     """Every column but the target and those in `ignore` is a feature."""
-    left_out = [_header(table, name) for name in ignore]
+    left_out = _left_out(table, ignore)
     kept = [header for header in table.headers if header not in left_out]
     if target is not None:
         goal = _header(table, target)
@@ -37,7 +37,7 @@ def table_samples(table: Table, target: str | None, ignore: Sequence[str]) -> Sa
         raise InputError(f"{table.source} has too few columns; give a target and some features")
 
     refuse_summaries(table, None, [goal, *kept])
-    labels, classes = _target(table, goal)
+    labels, classes = target_of(table, goal)
     features = np.empty((len(table), len(kept)))
     for k, header in enumerate(kept):
         try:
@@ -52,17 +52,37 @@ def table_samples(table: Table, target: str | None, ignore: Sequence[str]) -> Sa
     return Samples(features, labels, goal, notes, tuple(classes), goal == table.headers[-1])
 
 
-def _header(table: Table, name: str) -> str:
-    """The column that a user means, whatever the case of its letters."""
+def _left_out(table: Table, names: Sequence[str]) -> list[str]:
+    """A list is split at its commas, also at those within a header."""
+    found, start = [], 0
+    while start < len(names):
+        ends = range(start + 1, len(names) + 1)
+        end = next((k for k in ends if _alike(table, ",".join(names[start:k]))), start + 1)
+        found.append(_header(table, ",".join(names[start:end])))
+        start = end
+    return found
+
+
+def _alike(table: Table, name: str) -> list[str]:
+    """Whatever the case and the spacing, and with control codes as they are or as escapes."""
+
+    def plain(text: str) -> str:
+        return re.sub(r" ?, ?", ",", " ".join(text.casefold().split()))
+
     if name in table.headers:
-        return name
-    alike = [header for header in table.headers if header.casefold() == name.strip().casefold()]
-    if len(alike) != 1:
+        return [name]
+    shown = [header for header in table.headers if printable(header) == name]
+    return shown or [x for x in table.headers if plain(name) in (plain(x), plain(printable(x)))]
+
+
+def _header(table: Table, name: str) -> str:
+    """The column that a user means."""
+    if len(alike := _alike(table, name)) != 1:
         raise table.lacks(f"has no column {quoted(name)}; {suggestion(name, table.headers)}")
     return alike[0]
 
 
-def _target(table: Table, header: str) -> tuple[Floats, list[str]]:
+def target_of(table: Table, header: str) -> tuple[Floats, list[str]]:
     """The target as numbers, and the names of its two classes if it was text."""
     words = [cell.casefold() for cell in table.text(header)]
     classes = sorted({cell.casefold() for cell in _filled(table, header)})

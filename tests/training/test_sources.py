@@ -210,7 +210,7 @@ def test_arrays_and_libsvm_give_the_same_samples(tmp_path, name, write):
         ("a.npz", lambda path: np.savez(path, x=X, y=X), "needs a vector"),
         ("a.npz", lambda path: np.savez(path, x=X * 1j, y=Y), "complex"),
         ("a.txt", lambda path: path.write_text("1 1:2\n0 1:x\n"), "row 2 is not valid LIBSVM"),
-        ("a.txt", lambda path: path.write_text("1 1:2\n0 999999999:1\n"), "unpacks to over"),
+        ("a.txt", lambda path: path.write_text("1 1:2\n0 999999999:1\n"), "would take 16,000 MB"),
         ("a.csv", lambda path: path.write_text("x,label,target\n1,2,3\n"), "several targets"),
     ],
 )

@@ -10,10 +10,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.operations import Piecewise
 from fl_alloc.baselines.modeling.scaling import scale_within
-from fl_alloc.baselines.modeling.solvers.claimed import Claimed, interruptibly
+from fl_alloc.baselines.modeling.solvers.claimed import Claimed
 from fl_alloc.baselines.modeling.solvers.smooth import epigraphs_of
 from fl_alloc.baselines.modeling.statement import Statement, quietly, usable
 from fl_alloc.inputs.spelling import counted
+from fl_alloc.interrupts import in_a_thread
 
 # The largest term of each row and of the objective. HiGHS's 1e-6 is then 1e-9 of it.
 _LARGEST = 1e3
@@ -56,7 +57,7 @@ def solve_linear(s: Statement, bounds: Interval, nodes: int, unit: float = np.in
         options={"node_limit": nodes, "mip_rel_gap": 1e-8},
     )
     began = time.perf_counter()
-    found = interruptibly(call)
+    found = in_a_thread(call)
     seconds = time.perf_counter() - began
 
     point = None if found.x is None else found.x[: len(entries)] * entries

@@ -21,6 +21,8 @@ _SLIVER = 1e-11
 _COMMON = {
     "print_level": 0,
     "sb": "yes",
+    # Or it would read an ipopt.opt in the working folder.
+    "option_file_name": "",
     "max_iter": 300,
     "nlp_scaling_method": "none",
     # Ipopt would otherwise loosen every constraint, and beat a right answer by doing so.

@@ -17,9 +17,10 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.modeling.expressions import operations as op
 from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.operation import Operation
-from fl_alloc.baselines.modeling.solvers.claimed import Claimed, interruptibly
+from fl_alloc.baselines.modeling.solvers.claimed import Claimed
 from fl_alloc.baselines.modeling.statement import TINY, Statement, quietly
 from fl_alloc.inputs.spelling import counted
+from fl_alloc.interrupts import in_a_thread
 from fl_alloc.model.result import CERTIFIED_GAP
 
 # Outside this range SCIP rounds a coefficient or a bound away, and would solve another problem.
@@ -73,7 +74,7 @@ def solve_global(
         _check_bounded(model, s, unknowns)
     except _Unfit as reason:
         return Claimed(ending=str(reason), solve_s=time.perf_counter() - began)
-    interruptibly(model.optimizeNogil, model.interruptSolve)
+    in_a_thread(model.optimizeNogil, model.interruptSolve)
 
     status, point = model.getStatus(), None
     if model.getNSols():

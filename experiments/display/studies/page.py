@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from fl_alloc.experiments.display.style import figure_bytes
-from fl_alloc.experiments.display.terminal import printable
 from fl_alloc.experiments.studies.files import Outputs
+from fl_alloc.inputs.spelling import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,155 +1,173 @@
-"""The arrays in a MATLAB or NumPy file, and a table of them. Nothing is ever unpickled."""
+"""The arrays in a MATLAB or NumPy file, as a table."""
 
-import io
-import math
-import struct
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from fl_alloc.errors import InputError
-from fl_alloc.inputs.spelling import first_few, quoted
+from fl_alloc.inputs.spelling import first_few, normalised, quoted
 from fl_alloc.inputs.tables.cells import Table
-from fl_alloc.inputs.tables.formats import Format, check_unpacked
+from fl_alloc.inputs.tables.formats import Format, check_rows
 from fl_alloc.inputs.tables.headers import IsKnown
+from fl_alloc.inputs.tables.matlab_files import matlab_arrays
+from fl_alloc.inputs.tables.numpy_files import numpy_arrays
+from fl_alloc.inputs.tables.stored import Stored, explained, in_memory, too_large
 
-Arrays = Mapping[str, NDArray[Any]]
+Arrays = Mapping[str, Stored]
 
-# The name of a .npy file's array, which has none.
-UNNAMED = ""
 _MOST_COLUMNS = 16_384
 _MOST_LISTED = 20
-_COMPRESSED = 15
+# Arrays that nobody asks for are read only to see what they look like, up to so much in all.
+_GLANCE_BYTES = 50_000_000
+
+
+class _Vector(NamedTuple):
+    """A column of the table: an array, or the part `index` of one."""
+
+    name: str
+    array: Stored
+    shape: tuple[int, ...]
+    index: Any = ()
 
 
 def read_arrays(content: bytes, source: str, form: Format, most_bytes: int) -> Arrays:
-    """Each array by its name, without axes of length 1. A record's fields are arrays too."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of variables that are skipped, or old headers
-            stored = (_matlab if form == "mat" else _numpy)(content, source, form, most_bytes)
-            arrays = dict(_flattened(stored))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file fails in NumPy, SciPy, zipfile or zlib
-        if "allow_pickle" in str(error):
-            raise InputError(
-                f"{source} holds Python objects, which are never unpickled; save plain arrays"
-            ) from None
-        raise InputError(
-            f"{source} is not a readable .{form} file ({error}); save it again"
-        ) from None
-    check_unpacked(8 * sum(array.size for array in arrays.values()), source, most_bytes)
+    """Each array by its name. A record's fields are arrays too."""
+    with explained(source, form):
+        if form == "mat":
+            arrays = matlab_arrays(content, source, most_bytes)
+        else:
+            arrays = numpy_arrays(content, source, form, most_bytes)
+    if arrays and all(array.fault for array in arrays.values()):
+        values_of(arrays, min(arrays), source)  # raises
     if not any(array.size for array in arrays.values()):
         raise InputError(f"{source} holds no array with values; save at least one")
     return arrays
 
 
+def values_of(arrays: Arrays, name: str, source: str) -> NDArray[Any]:
+    array = arrays[name]
+    if fault := array.fault or in_memory(array.values).fault:
+        raise InputError(f"{source}: {quoted(name) if name else 'its array'} {fault}")
+    return array.values
+
+
 def described(arrays: Arrays) -> str:
     """The arrays' names and shapes, for a message."""
     shown = [
-        f"{quoted(name) if name else 'unnamed'} ({' by '.join(map(str, array.shape or (1,)))})"
+        f"{quoted(name) if name else 'unnamed'} "
+        f"({array.kind or ' by '.join(map(str, array.shape or (1,)))})"
         for name, array in arrays.items()
     ]
-    return f"Its arrays, with their sizes, are {first_few(shown, _MOST_LISTED)}"
+    text = f"Its arrays, with their sizes, are {first_few(shown, _MOST_LISTED)}"
+    foreign = [f"{quoted(name)} {array.fault}" for name, array in arrays.items() if array.kind]
+    return ". ".join([text, *foreign[:1]])
 
 
-def array_table(arrays: Arrays, source: str, known: IsKnown) -> Table:
+def array_table(
+    arrays: Arrays,
+    source: str,
+    known: IsKnown,
+    most_bytes: int,
+    named: Sequence[str] = (),
+    *,
+    uses_all: bool = False,
+) -> Table:
     """A vector is a column, one value stands for all rows, and a matrix H has H:1, H:2, ...
 
-    The columns that are asked for decide how many rows there are.
+    Among the `named` headers, "H:row 2" is a row of it. The columns that are asked for decide how
+    many rows the table has.
     """
-    found: dict[str, NDArray[Any]] = {}
-    stem = PurePath(source).stem
-    for name, array in arrays.items():
-        if array.ndim == 2 and array.shape[1] <= _MOST_COLUMNS and not known(name):
-            found |= {f"{name}:{k}".lstrip(":"): x for k, x in enumerate(array.T, start=1)}
+    vectors, shapes = _vectors(arrays, PurePath(source).stem, known, named)
+    asked = {header for header in vectors if known(header)}
+    deciding = [vectors[header] for header in asked or vectors]
+    length = max((x.shape[0] for x in deciding if len(x.shape) == 1), default=1) or 1
+    if asked or uses_all:
+        check_rows(length, source)
+    else:
+        length = min(length, _GLANCE_BYTES // 8)
+
+    unusable, columns, opened = {}, {}, dict[str, int]()
+    for header in sorted(vectors, key=lambda header: header not in asked):
+        name, array, shape, index = vectors[header]
+        spent = sum(opened.values()) + (0 if name in opened else array.size_bytes)
+        is_used = uses_all or header in asked
+        fault = array.fault or _misfit(header, shape, length, uses_all)
+        if not fault and name not in opened:
+            fault = too_large(array.size, spent, most_bytes if is_used else _GLANCE_BYTES)
+        if fault := fault or in_memory(array.values).fault:
+            unusable[header], columns[header] = fault, pa.nulls(length)
         else:
-            found[name or (stem if known(stem) else "1")] = array
-    asked = [array for name, array in found.items() if known(name)] or found.values()
-    length = max((array.size for array in asked if array.ndim <= 1), default=1) or 1
-    unusable = {
-        name: f"does not hold one value for each of {length:,} rows"
-        if array.ndim < 2
-        else f'is no vector; save a row for each entry, and name a column such as "{name}:1"'
-        for name, array in found.items()
-        if array.shape not in ((), (length,)) or array.dtype.kind == "O"
-    }
-    columns = [
-        pa.nulls(length) if name in unusable else _column(array, length)
-        for name, array in found.items()
-    ]
-    rows = np.arange(1, length + 1)
-    return Table(source, tuple(found), columns, rows, unusable=unusable, hint=described(arrays))
+            opened[name], columns[header] = array.size_bytes, _column(array.values[index], length)
+    cells, rows = [columns[header] for header in vectors], np.arange(1, length + 1)
+    details: dict[str, Any] = {"unusable": unusable, "hint": described(arrays), "shapes": shapes}
+    return Table(source, tuple(vectors), cells, rows, **details)
 
 
-def _column(array: NDArray[Any], length: int) -> Any:
+def _vectors(
+    arrays: Arrays, stem: str, known: IsKnown, named: Sequence[str]
+) -> tuple[dict[str, _Vector], dict[str, tuple[int, ...]]]:
+    """By their headers; and the shapes of the matrices whose columns are among them."""
+    vectors, shapes = dict[str, _Vector](), {}
+    for name, array in arrays.items():
+        rows = {header: k for header in named if (k := row_number(header, name))}
+        if array.ndim == 1 and set(rows.values()) == {1}:
+            vectors |= dict.fromkeys(rows, _Vector(name, array, array.shape))
+        elif array.ndim == 2 and rows:
+            for header, k in rows.items():
+                if k > array.shape[0]:
+                    raise InputError(
+                        f"[columns] names {quoted(header)}, but that array has "
+                        f"{array.shape[0]:,} rows; name one of them"
+                    )
+                vectors[header] = _Vector(name, array, array.shape[1:], k - 1)
+        elif (
+            array.ndim == 2
+            and array.shape[1] <= _MOST_COLUMNS
+            and not _is_whole(name, known, named)
+        ):
+            shapes[name] = array.shape
+            for k in range(array.shape[1]):
+                column = _Vector(name, array, array.shape[:1], (slice(None), k))
+                vectors[f"{name}:{k + 1}".lstrip(":")] = column
+        else:
+            vectors[name or (stem if known(stem) else "1")] = _Vector(name, array, array.shape)
+    return vectors, shapes
+
+
+def _is_whole(name: str, known: IsKnown, named: Sequence[str]) -> bool:
+    """Whether a matrix is asked for as it is, and none of its columns."""
+    return known(name) and not any(re.fullmatch(rf"{re.escape(name)}:\d+", x) for x in named)
+
+
+def row_number(header: str, array: str = "") -> int | None:
+    """The 2 of "H:row 2", or of "row 2" for an array without a name and for a text table."""
+    row = re.fullmatch(r"(.*?)_?row_?(\d+)", normalised(header))
+    return int(row[2]) if row and row[1] == normalised(array) else None
+
+
+def _misfit(header: str, shape: tuple[int, ...], length: int, uses_all: bool) -> str:
+    if len(shape) > 2 or (len(shape) == 2 and uses_all):
+        return "is no vector; save a vector, or a matrix with a row for each entry"
+    if len(shape) == 2:
+        return (
+            f"is no vector, and either axis may be the devices; under [columns] name a row such as "
+            f"'{header}:row 1', or a column such as '{header}:1'"
+        )
+    if shape in ((), (length,)):
+        return ""
+    cure = "; leave it out with --ignore" if uses_all else ""
+    return f"does not hold one value for each of {length:,} rows{cure}"
+
+
+def _column(array: Any, length: int) -> Any:
+    array = np.asarray(array)
     if array.dtype.kind in "biuf":
         values = array.astype(np.int64 if array.dtype.kind in "bi" else np.float64)
     else:
         values = np.char.strip(array.astype(str))
     return pa.array(values) if values.ndim else pa.repeat(values.item(), length)
-
-
-def _numpy(content: bytes, source: str, form: Format, most_bytes: int) -> Mapping[str, Any]:
-    if form == "npy":
-        return {UNNAMED: np.load(io.BytesIO(content), allow_pickle=False)}
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_unpacked(sum(member.file_size for member in archive.infolist()), source, most_bytes)
-    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-        return dict(stored)
-
-
-def _matlab(content: bytes, source: str, form: Format, most_bytes: int) -> Mapping[str, Any]:
-    from scipy.io import loadmat
-    from scipy.sparse import issparse
-
-    size = 0
-    for piece in _inflated(content):
-        check_unpacked(size := size + len(piece), source, most_bytes)
-    file: Any = io.BytesIO(content)
-    stored: dict[str, Any] = loadmat(file, simplify_cells=True)
-    sparse: dict[str, Any] = {name: x for name, x in stored.items() if issparse(x)}
-    check_unpacked(sum(8 * math.prod(x.shape) for x in sparse.values()), source, most_bytes)
-    stored |= {name: x.toarray() for name, x in sparse.items()}
-    return {name: value for name, value in stored.items() if not name.startswith("__")}
-
-
-def _inflated(content: bytes) -> Iterator[bytes]:
-    """What a .mat file's compressed variables unpack to, in pieces. It states no such size."""
-    order, at = "<" if content[126:128] == b"IM" else ">", 128
-    while content.startswith(b"MATLAB") and at + 8 <= len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, at)
-        at, inflater = at + 8 + size, zlib.decompressobj()
-        for start in range(at - size, min(at, len(content)), 2**14) if kind == _COMPRESSED else ():
-            yield inflater.decompress(content[start : min(start + 2**14, at)])
-
-
-def _flattened(stored: Mapping[str, Any]) -> Iterator[tuple[str, NDArray[Any]]]:
-    for name, value in stored.items():
-        if isinstance(value, list) and value and all(isinstance(x, dict) for x in value):
-            value = {key: [record[key] for record in value] for key in value[0]}
-        if not isinstance(value, dict):
-            value = _plain(value)
-            if not value.dtype.names:
-                yield name, value.squeeze()
-                continue
-            value = {field: value[field] for field in value.dtype.names}
-        for field, array in _flattened(value):
-            # Bare, so that a field is recognised like any other column.
-            yield field if len(stored) == 1 else f"{name}.{field}", array
-
-
-def _plain(value: Any) -> NDArray[Any]:
-    """MATLAB's cells as an array of numbers or of text, if they all hold one such value."""
-    if not isinstance(value, list) and (array := np.asarray(value)).dtype.kind != "O":
-        return array
-    cells = value if isinstance(value, list) else list(np.ravel(value))
-    return np.array(cells) if all(map(np.isscalar, cells)) else np.full(len(cells), None)

@@ -35,7 +35,8 @@ class Table:
     `rows` are the row numbers that a spreadsheet would show. `separator` is None where numbers
     were stored as numbers, not spelt out. `notes` grows with each reading that had to be inferred.
     `hint` ends the message when a column is not found, and `unusable` says what is wrong with
-    those that cannot be read.
+    those that cannot be read. `shapes` has the matrices whose columns go by number; a table without
+    a header is the one named "". If the devices run `across`, `rows` are numbers of columns.
     """
 
     source: str
@@ -47,6 +48,8 @@ class Table:
     hint: str = ""
     unusable: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    across: bool = False
 
     @classmethod
     def from_frame(cls, frame: "pd.DataFrame") -> "Table":
@@ -69,10 +72,17 @@ class Table:
         """The headers whose cells can be asked for."""
         return [h for h in self.headers if h not in self.unusable and self.headers.count(h) == 1]
 
-    def only(self, kept: Mask) -> "Table":
-        """The same table with fewer rows."""
-        columns = [column.filter(pa.array(kept)) for column in self.columns]
-        return replace(self, columns=columns, rows=self.rows[kept])
+    def array_of(self, header: str) -> str:
+        """The matrix that a column is part of; or else its own header."""
+        name, _, number = header.rpartition(":")
+        return name if name in self.shapes and number.isdigit() else header
+
+    def only(self, kept: Mask, headers: Sequence[str] | None = None) -> "Table":
+        """The same table with fewer rows, and perhaps only some columns."""
+        cells = self.columns if headers is None else list(map(self._cells, headers))
+        columns = [column.filter(pa.array(kept)) for column in cells]
+        shown = self.headers if headers is None else tuple(headers)
+        return replace(self, headers=shown, columns=columns, rows=self.rows[kept])
 
     def matches(self, header: str, pattern: str) -> Mask:
         """Which of a column's cells contain the pattern."""
@@ -124,8 +134,10 @@ class Table:
             name, _, formula = cell.partition(": ")
             found = f"has the formula {quoted(formula)} in cell {name}"
             reason = "it was never calculated; recalculate the workbook in Excel, and save it"
-        place = f"{self.source}, row {self.rows[first]}"
-        raise InputError(f"{place}: column {quoted(header)} {found}{more}: {reason}")
+        place = f"row {self.rows[first]}: column"
+        if self.across:
+            place = f"column {self.rows[first]}:"
+        raise InputError(f"{self.source}, {place} {quoted(header)} {found}{more}: {reason}")
 
     def _text(self, header: str) -> Any:
         return pc.cast(self._cells(header), pa.string()).fill_null("")

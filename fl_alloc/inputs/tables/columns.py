@@ -5,31 +5,21 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from fl_alloc.errors import InputError
-from fl_alloc.inputs import units
 from fl_alloc.inputs.parameters import DEVICE_KEYS, PARAMETERS
 from fl_alloc.inputs.spelling import listed, normalised, quoted, suggestion
+from fl_alloc.inputs.tables.advice import (
+    fitting,
+    how_to_choose_an_axis,
+    how_to_ignore,
+    how_to_use,
+    received_power_cure,
+)
 from fl_alloc.inputs.tables.lookalikes import is_received, resembled
+from fl_alloc.inputs.tables.names import AXES, MEASURED, NAMES, Column, role_of
 
 if TYPE_CHECKING:
     from fl_alloc.inputs.tables.cells import Table
 
-# The ways to give the channel without the path-loss model, which takes a distance or a position.
-_MEASURED = ("gain", "normalised_gain", "path_loss", "received_power")
-AXES = ("x", "y", "z")
-DIMENSIONS = {
-    "id": units.NUMBER,
-    "gain": units.RATIO,
-    "normalised_gain": units.NUMBER,
-    "path_loss": units.DECIBELS,
-    "received_power": units.POWER,
-    **dict.fromkeys(("distance", *AXES), units.LENGTH),
-} | {key: PARAMETERS[key].dimension for key in DEVICE_KEYS}
-# Every column name, with its quantity and unit. Under a bare `p_max` each cell has its own unit.
-NAMES = {
-    f"{quantity}_{symbol.lower()}": (quantity, symbol)
-    for quantity, dimension in DIMENSIONS.items()
-    for symbol in dimension.columns
-} | {quantity: (quantity, "") for quantity in DIMENSIONS if quantity not in AXES}
 # The parameters that no column can set. A single letter heads too many other things.
 _SHARED = [key for key in PARAMETERS if key not in (*DEVICE_KEYS, "seed") and len(key) > 1]
 # Those that a misspelt header can be told by.
@@ -37,11 +27,6 @@ _LONG_NAMES = [name for name, (quantity, _) in NAMES.items() if quantity not in 
 _NO_GAIN = r"(^|_)(snr|sinr|rsrq|cqi)(_|$)"
 _PART = r"(^|_)(re|im|imag|imaginary)(_|$)|^h_?real$|^real(_part|_h)?$|^h_?(abs|mag)|^abs_h$"
 _MOST_MISSES = 12
-
-
-class Column(NamedTuple):
-    header: str
-    unit: str
 
 
 class _Match(NamedTuple):
@@ -60,7 +45,7 @@ class _Match(NamedTuple):
 
     @property
     def role(self) -> str:
-        return _role(self.quantity)
+        return role_of(self.quantity)
 
 
 def check_mapping(mapping: Mapping[str, object]) -> None:
@@ -85,7 +70,12 @@ def match_columns(table: "Table", mapping: Mapping[str, str | Sequence[str]]) ->
     ignored = {normalised(header) for header in mapping.get("ignore", ())}
     mapped = _mapped(table, mapping)
     taken = {match.header for match in mapped}
-    free = [h for h in table.headers if h not in taken and normalised(h) not in ignored]
+    free = [
+        header
+        for header in table.headers
+        if header not in taken
+        and not ignored & {normalised(header), normalised(table.array_of(header))}
+    ]
     matches = mapped + _named(free, mapped)
     _refuse_rivals(table, matches)
     for match in matches:
@@ -99,7 +89,7 @@ def match_columns(table: "Table", mapping: Mapping[str, str | Sequence[str]]) ->
     meanings = {header: meant for header in unused if (meant := _meaning(table, header))}
     _check_unused_measurements(table, meanings, matches, mapped)
     roles = {match.role for match in matches}
-    _refuse_near_misses(table, {h: q for h, q in meanings.items() if _role(q) not in roles})
+    _refuse_near_misses(table, {h: q for h, q in meanings.items() if role_of(q) not in roles})
     _require_channel(table, matches)
     if unused:
         table.notes.append(f"{table.source}: columns not used: {listed(unused)}")
@@ -141,12 +131,13 @@ def _check_unused_measurements(
     table: "Table", meanings: Mapping[str, str], matches: Sequence[_Match], mapped: Sequence[_Match]
 ) -> None:
     """The path-loss model may replace what looks like a measured channel only on request."""
-    unused = [_Match(_names_for(q, h)[0], h) for h, q in meanings.items() if q in _MEASURED]
+    unused = [_Match(q, h) for h, q in meanings.items() if q in MEASURED]
     channel = [match for match in matches if match.role == "channel"]
-    if not unused or not channel or channel[-1].quantity in _MEASURED:
+    if not unused or not channel or channel[-1].quantity in MEASURED:
         return
     if not any(match.role == "channel" for match in mapped):
-        raise _rivals(table, "channel", channel[-1], unused[0])
+        likeliest = max(unused, key=lambda x: bool(fitting(table, x.quantity, x.header)))
+        raise _rivals(table, "channel", channel[-1], likeliest)
     table.notes.append(
         f"{table.source}: as [columns] asks, the channel comes from the path-loss model, "
         f"though {quoted(unused[0].header)} looks like a measurement of it"
@@ -155,6 +146,8 @@ def _check_unused_measurements(
 
 def _require_channel(table: "Table", matches: Sequence[_Match]) -> None:
     given = {match.quantity for match in matches if match.role == "channel"}
+    if not given and (advice := how_to_choose_an_axis(table)):
+        raise table.lacks(f"has no column gain, gain_db, path_loss_db or distance_m. {advice}")
     if not given:
         raise table.lacks(
             "has no column gain, gain_db, path_loss_db or distance_m; its headers are "
@@ -166,18 +159,14 @@ def _require_channel(table: "Table", matches: Sequence[_Match]) -> None:
         raise table.lacks(f"gives positions, but has no column {min(absent)}_m; add it")
 
 
-def _role(quantity: str) -> str:
-    return "channel" if quantity in (*_MEASURED, "distance", *AXES) else quantity
-
-
 def _gives_way(quantity: str, chosen: set[str], offered: set[str]) -> bool:
     """Whether a column with a known header yields to one `chosen`, or to a more direct one."""
     if quantity in AXES:
         rivals = chosen if chosen & {*AXES} else chosen | offered
-        return quantity in chosen or bool(rivals & {*_MEASURED, "distance"})
+        return quantity in chosen or bool(rivals & {*MEASURED, "distance"})
     if quantity == "received_power" and offered & {"gain", "path_loss"}:
         return True
-    return _role(quantity) in map(_role, chosen)
+    return role_of(quantity) in map(role_of, chosen)
 
 
 def _find(wanted: str, table: "Table", name: str) -> str:
@@ -199,6 +188,9 @@ def _meaning(table: "Table", header: str) -> str | None:
         if re.fullmatch(key + unit, name):
             return key
     meant = resembled(header, table.first(header), _LONG_NAMES)
+    # The number of a matrix's column is no part of its name: h:2 is not |h|^2.
+    if meant and not resembled(table.array_of(header), table.first(header), _LONG_NAMES):
+        return None
     return NAMES[meant][0] if meant in NAMES else meant
 
 
@@ -209,11 +201,11 @@ def _refuse_other_quantity(table: "Table", name: str, header: str) -> None:
     if quantity not in ("id", "received_power") and normalised(header) != name:
         is_power = _meaning(table, header) in ("received_power", "p_max")
         # Any other power may be a limit, which its values are checked for.
-        if is_received(header) or (is_power and quantity in _MEASURED):
-            problem = f"looks like a received power; {received_power_cure(header)}"
-    if quantity in _MEASURED and re.search(_NO_GAIN, normalised(header)):
+        if is_received(header) or (is_power and quantity in MEASURED):
+            problem = f"looks like a received power; {received_power_cure(table, header)}"
+    if quantity in MEASURED and re.search(_NO_GAIN, normalised(header)):
         problem = "also depends on the noise and on the power sent; give a loss or a gain"
-    if quantity in _MEASURED and re.search(_PART, normalised(header)):
+    if quantity in MEASURED and re.search(_PART, normalised(header)):
         problem = "looks like a part of a complex coefficient h; give abs(h)**2 as the gain"
     if problem:
         raise InputError(
@@ -221,23 +213,29 @@ def _refuse_other_quantity(table: "Table", name: str, header: str) -> None:
         )
 
 
-def received_power_cure(header: str) -> str:
-    name = _names_for("received_power", header)[0]
-    return (
-        f"to use it as the channel, write {name} = {quoted(header)} under [columns], and set "
-        "reference_power to the power that was sent"
-    )
-
-
 def _rivals(table: "Table", role: str, *rivals: _Match) -> InputError:
-    """The advice favours a measurement."""
-    name, header = max(reversed(rivals), key=lambda rival: rival.quantity in _MEASURED)
-    cure = f"remove one, or choose under [columns], as in {name} = {quoted(header)}"
-    if NAMES[name][0] == "received_power":
-        cure = f"{quoted(header)} looks like a received power: {received_power_cure(header)}"
+    """The advice favours a measurement. To choose a distance would hide any further one."""
+    names = {
+        x: [x.name]
+        if x.unit or x.header not in table.readable
+        else fitting(table, x.quantity, x.header)
+        for x in rivals
+    }
+    chosen = max(reversed(rivals), key=lambda x: (x.quantity in MEASURED, bool(names[x])))
+    header, cure = chosen.header, "remove one"
+    if chosen.quantity == "received_power":
+        cure = f"{quoted(header)} looks like a received power: {received_power_cure(table, header)}"
+    elif names[chosen]:
+        cure += f", or choose under [columns], as in {how_to_use(table, names[chosen], header)}"
+        cure += f", where NAME is {' or '.join(names[chosen])}" if names[chosen][1:] else ""
+    else:
+        cure = f"the values of {quoted(header)} do not fit its name, so convert or remove it"
+    # What is left must be of use.
+    unfit = [x.header for x in rivals if not names[x]]
     return InputError(
         f"{table.source}: columns {quoted(rivals[0].header)} and {quoted(rivals[1].header)} "
-        f"both give the {role}; {cure}. ignore = [{quoted(header)}] there leaves that column out"
+        f"both give the {role}; {cure}. {how_to_ignore(unfit[-1:] or [header])} under [columns] "
+        "leaves that column out"
     )
 
 
@@ -248,38 +246,38 @@ def _refuse_near_misses(table: "Table", meanings: Mapping[str, str]) -> None:
     """
     if not meanings:
         return
-    shown = {h: _names_for(q, h) for h, q in list(meanings.items())[:_MOST_MISSES]}
-    likeness = "; ".join(f"{quoted(h)} looks like {' or '.join(x)}" for h, x in shown.items())
-    usable = [header for header in shown if meanings[header] not in _SHARED]
-    # Advice to map a distance would leave a measured loss beside it unused.
-    measured = [header for header in usable if meanings[header] in _MEASURED]
-    header = min(measured or usable or shown, key=lambda header: len(shown[header]))
+    shown = dict(list(meanings.items())[:_MOST_MISSES])
+    shared = [header for header, meant in shown.items() if meant in _SHARED]
+    names = {h: [q] if h in shared else fitting(table, q, h) for h, q in shown.items()}
+    usable = [header for header in shown if names[header] and header not in shared]
+    unfit = [header for header in shown if not names[header]]
+
+    def likeness(header: str) -> str:
+        if names[header]:
+            return f"{quoted(header)} looks like {' or '.join(names[header])}"
+        return f"{quoted(header)} is named like {shown[header]}, but its values do not fit that"
+
     which, it = ("an unknown column", "it") if len(meanings) == 1 else ("unknown columns", "each")
-    name = shown[header][0] if len(shown[header]) == 1 else "NAME"
     cures = []
     if usable:
+        # Advice to map a distance would leave a measured loss beside it unused.
+        measured = [header for header in usable if shown[header] in MEASURED]
+        header = min(measured or usable, key=lambda header: len(names[header]))
         cures.append(
-            f"Rename {it}, or under [columns] in a scenario file write {name} = {quoted(header)} "
-            f"to use a column or ignore = [{quoted(header)}] to leave it out"
+            f"Rename {it}, or under [columns] in a scenario file write "
+            f"{how_to_use(table, names[header], header)} to use a column or "
+            f"{how_to_ignore([header])} to leave it out"
         )
-    if shared := [header for header in shown if header not in usable]:
+    if unfit:
         cures.append(
-            f"All devices share one {' and one '.join(meanings[h] for h in shared)}: set that as a "
-            f"key or a flag, and write ignore = {shared!r} under [columns] in a scenario file"
+            f"Convert or remove the values that do not fit, or write {how_to_ignore(unfit)} under "
+            "[columns] in a scenario file"
         )
-    if "received_power" in meanings.values():
+    if shared:
+        cures.append(
+            f"All devices share one {' and one '.join(shown[h] for h in shared)}: set that as a "
+            f"key or a flag, and write {how_to_ignore(shared)} under [columns] in a scenario file"
+        )
+    if any(shown[header] == "received_power" for header in usable):
         cures.append("A received power also needs reference_power, the power that was sent")
-    raise table.lacks(f"has {which}: {likeness}. {'. '.join(cures)}")
-
-
-def _names_for(quantity: str, header: str) -> list[str]:
-    """The quantity's column names, or just the one whose unit the header states.
-
-    A guess at the unit would be copied, and "dist" is as often in km as in m.
-    """
-    if (stated := f"{quantity}_{normalised(header).rpartition('_')[2]}") in NAMES:
-        return [stated]
-    names = [name for name, (q, unit) in NAMES.items() if q == quantity and unit]
-    if quantity == "received_power" and re.search("rsrp|rssi|rscp", normalised(header)):
-        return names[:1]
-    return [quantity, *names] if quantity == "gain" else names or [quantity]
+    raise table.lacks(f"has {which}: {'; '.join(map(likeness, shown))}. {'. '.join(cures)}")

@@ -15,27 +15,22 @@ from fl_alloc.arrays import Floats
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.inputs.spelling import listed_rows, normalised, quoted
-from fl_alloc.inputs.tables.columns import (
-    AXES,
-    DIMENSIONS,
-    NAMES,
-    Column,
-    match_columns,
-    received_power_cure,
-)
+from fl_alloc.inputs.tables.advice import fits, fitting, not_decibels, received_power_cure
+from fl_alloc.inputs.tables.columns import match_columns
+from fl_alloc.inputs.tables.gaps import NO_LIMIT, gaps, without_coverage
 from fl_alloc.inputs.tables.lookalikes import FAINTEST_CAP_DBM
+from fl_alloc.inputs.tables.names import AXES, DIMENSIONS, NAMES, Column
 from fl_alloc.inputs.tables.summaries import SUMMARY, refuse_summaries
 from fl_alloc.inputs.units import Unit
 from fl_alloc.model.parameters import FIELDS
 from fl_alloc.model.scenario import check_device_count
 
 if TYPE_CHECKING:
-    from fl_alloc.inputs.tables.cells import Mask, Table
+    from fl_alloc.inputs.tables.cells import Table
 
 # Spreadsheets run text that starts like this as a formula, unless an apostrophe leads.
 _FORMULA = r"'*[=+\-@]"
 _UNIT_CELL = r"(?i)[\[(]?(dB[mW]?|[km]?m|m?W|[kMG]?Hz|[mk]?J|[kMG]?bits?|units?)[\])]?"
-_NO_LIMIT = r"(?i)^(\+?inf(inity)?|∞|none|unlimited)$"
 # Positions that are all farther away than this are not relative to the base station.
 _FARTHEST_CELL_M = 1e5
 
@@ -107,6 +102,7 @@ def read_devices(devices: object, layout: Layout) -> DeviceTable:
     table = _open(devices, layout)
     check_device_count(len(table))
     found = match_columns(table, layout.columns)
+    _check_axis(table, found)
     _refuse_row_of_units(table, found)
     if layout.skip_incomplete:
         table = _complete_rows(table, found)
@@ -137,6 +133,7 @@ def _open(devices: object, layout: Layout) -> "Table":
         return read_table(
             Path(devices).expanduser(),
             known=layout.knows,
+            named=[x for x in layout.columns.values() if isinstance(x, str)],
             sheet=layout.sheet,
             encoding=layout.encoding,
             decimal=layout.decimal,
@@ -160,34 +157,52 @@ def _refuse_row_of_units(table: "Table", found: Mapping[str, Column]) -> None:
         )
 
 
-def _gaps(table: "Table", quantity: str, header: str) -> "Mask":
-    from fl_alloc.inputs.tables.cells import MISSING
-
-    gaps = table.matches(header, "^$" if quantity == "id" else MISSING)
-    return gaps & ~table.matches(header, _NO_LIMIT) if quantity == "energy_budget" else gaps
-
-
 def _refuse_gaps(table: "Table", found: Mapping[str, Column]) -> None:
     cures = {"id": "name it", "energy_budget": "give a budget or none"}
-    for quantity, (header, _) in found.items():
-        table.refuse(
-            header,
-            _gaps(table, quantity, header),
-            f"{cures.get(quantity, 'give a finite number')}, remove the row, or leave out all such "
-            "rows with skip_incomplete = true under [table]",
+    leave = "remove the row, or leave out all such rows with skip_incomplete = true under [table]"
+    for quantity, column in found.items():
+        if (missing := gaps(table, quantity, column)).any():
+            uncovered = without_coverage(table, quantity, column)
+            table.refuse(column.header, uncovered, f"that link has no coverage; {leave}")
+            cure = cures.get(quantity, "give a finite number")
+            table.refuse(column.header, missing, f"{cure}, {leave}")
+
+
+def _check_axis(table: "Table", found: Mapping[str, Column]) -> None:
+    """One column of a block of like numbers may have been named where a row was meant."""
+    for quantity, (header, unit) in found.items():
+        array = table.array_of(header)
+        if array == header or [table.array_of(x.header) for x in found.values()].count(array) > 1:
+            continue
+        name = f"{quantity}_{unit.lower()}".removesuffix("_")
+        others = [x for x in table.readable if table.array_of(x) == array and x != header]
+        if quantity == "id" or not (others and all(fits(table, name, x) for x in others[:20])):
+            continue
+        (rows, columns), prefix = table.shapes[array], f"{array}:" if array else ""
+        cure = f"write {name} = '{prefix}row 1' under [columns]"
+        if rows == 1:
+            raise InputError(
+                f"{table.source} is one row of {columns:,} numbers, of which column "
+                f"{quoted(header)} would be a single device. For {columns:,} devices, {cure}; for "
+                "one, give the table a header"
+            )
+        table.notes.append(
+            f"{table.source}: column {quoted(header)} is read as {rows:,} devices; if the "
+            f"{columns:,} entries of a row are the devices, {cure}"
         )
 
 
 def _complete_rows(table: "Table", found: Mapping[str, Column]) -> "Table":
     """The rows that have a value in each column that is used."""
-    incomplete = np.any([_gaps(table, quantity, x.header) for quantity, x in found.items()], axis=0)
+    incomplete = np.any([gaps(table, quantity, x) for quantity, x in found.items()], axis=0)
     if not incomplete.any():
         return table
     if incomplete.all():
         raise InputError(f"{table.source} has a gap in every row; fill in or ignore that column")
+    noun = "column" if table.across else "row"
     table.notes.append(
-        f"{table.source}: skip_incomplete leaves out {incomplete.sum():,} of {len(table):,} rows "
-        f"for their gaps ({listed_rows(table.rows[incomplete])})"
+        f"{table.source}: skip_incomplete leaves out {incomplete.sum():,} of {len(table):,} "
+        f"{noun}s for their gaps ({listed_rows(table.rows[incomplete], noun=noun)})"
     )
     return table.only(~incomplete)
 
@@ -216,7 +231,7 @@ def _ids(table: "Table", header: str) -> tuple[str, ...]:
 
 def _values(table: "Table", quantity: str, column: Column) -> Floats:
     """A column in SI units, or a loss in dB. A device without a budget has an infinite one."""
-    if quantity == "energy_budget" and (free := table.matches(column.header, _NO_LIMIT)).any():
+    if quantity == "energy_budget" and (free := table.matches(column.header, NO_LIMIT)).any():
         values = np.full(len(table), np.inf)
         if not free.all():
             values[~free] = _values(table.only(~free), quantity, column)
@@ -242,27 +257,27 @@ def _si_values(table: "Table", quantity: str, column: Column) -> Floats:
     for symbol, rows in written.items():
         symbol = symbol or column.unit
         if not symbol and dimension.si:
-            names = " or ".join(name for name, (q, unit) in NAMES.items() if q == quantity and unit)
-            table.refuse(
-                column.header,
-                rows,
-                f"it has no unit; call the column {names}, here or in [columns]",
-            )
+            table.refuse(column.header, rows, f"it has no unit; {_rename(table, quantity, column)}")
         if quantity in ("gain", "path_loss") and symbol.lower() in ("dbm", "dbw"):
             table.refuse(
-                column.header, rows, f"that is a power; {received_power_cure(column.header)}"
+                column.header, rows, f"that is a power; {received_power_cure(table, column.header)}"
             )
         try:
             unit = dimension.unit(symbol) if symbol else Unit()
         except InputError as error:
             table.refuse(column.header, rows, str(error))
         values[rows] = unit.to_si(numbers[rows])
-        if quantity == "p_max" and unit.decibel:
+        linear = rows & not_decibels(numbers, quantity)
+        if unit.decibel and dimension.si and linear.any():
+            cure = _rename(table, quantity, column)
+            table.refuse(column.header, linear, f"that is a linear value, not {symbol}; {cure}")
+        faint = rows & (values < 1e-3 * 10 ** (FAINTEST_CAP_DBM / 10))
+        if quantity == "p_max" and unit.decibel and faint.any():
             table.refuse(
                 column.header,
-                rows & (values < 1e-3 * 10 ** (FAINTEST_CAP_DBM / 10)),
+                faint,
                 "that looks like a received power, not a cap (give so low a cap in W); "
-                + received_power_cure(column.header),
+                + received_power_cure(table, column.header),
             )
     if quantity == "gain":
         table.refuse(
@@ -287,6 +302,13 @@ def _si_values(table: "Table", quantity: str, column: Column) -> Floats:
             "that looks like a linear ratio, not dB; call a column of ratios gain",
         )
     return values
+
+
+def _rename(table: "Table", quantity: str, column: Column) -> str:
+    if names := fitting(table, quantity, column.header):
+        return f"call the column {' or '.join(names)}, here or in [columns]"
+    known = " or ".join(name for name, (q, unit) in NAMES.items() if q == quantity and unit)
+    return f"check its values, and then call the column {known}, here or in [columns]"
 
 
 def _check_range(table: "Table", quantity: str, column: Column, values: Floats) -> None:

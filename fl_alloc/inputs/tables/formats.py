@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Literal
 
 from fl_alloc.errors import InputError
+from fl_alloc.model.parameters import MAX_DEVICES
 
 Format = Literal["text", "xlsx", "npy", "npz", "mat"]
 
@@ -73,6 +74,11 @@ def refuse_other_text(text: str, source: str) -> None:
     for mark, kind in _UNREAD_TEXT.items():
         if re.match(mark, text[:10_000]):
             raise _unread(source, kind)
+
+
+def check_rows(count: int, source: str, max_rows: int = MAX_DEVICES) -> None:
+    if count > max_rows:
+        raise InputError(f"{source} has more than {max_rows:,} rows, the limit; give fewer")
 
 
 def check_unpacked(size: int, source: str, most_bytes: int) -> None:

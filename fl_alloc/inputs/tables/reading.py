@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from os import PathLike
@@ -16,9 +17,10 @@ from fl_alloc.errors import InputError
 from fl_alloc.inputs.decoding import decode, read_bytes
 from fl_alloc.inputs.numerals import is_number
 from fl_alloc.inputs.spelling import listed_rows
+from fl_alloc.inputs.tables.across import across_table, has_labelled_rows, rows_named
 from fl_alloc.inputs.tables.arrays import array_table, read_arrays
 from fl_alloc.inputs.tables.cells import Table
-from fl_alloc.inputs.tables.formats import format_of, refuse_other_text
+from fl_alloc.inputs.tables.formats import check_rows, format_of, refuse_other_text
 from fl_alloc.inputs.tables.headers import HEAD_ROWS, IsKnown, find_header
 from fl_alloc.inputs.tables.separators import find_layout, split_lines, split_rows
 from fl_alloc.inputs.tables.workbooks import open_sheet
@@ -27,6 +29,8 @@ from fl_alloc.model.parameters import MAX_DEVICES
 MAX_BYTES = 1_000_000_000
 # Python strings take ten times the room of Arrow's, so only this many exist at a time.
 _CHUNK_CELLS = 100_000
+# Beyond so many columns, one counts only if it has a name or a value near the top.
+_NEAR_COLUMNS, _MOST_EMPTY_CELLS = 64, 1_000_000
 
 
 def read_table(
@@ -34,6 +38,7 @@ def read_table(
     *,
     content: bytes | None = None,
     known: IsKnown = lambda name: False,
+    named: Sequence[str] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -45,6 +50,9 @@ def read_table(
     `content` stands in for the file's bytes, as for a member of an archive. `known` recognises
     expected headers, which is the surest way past a title. Without a header the columns are called
     "1", "2", ... With `allow_gaps`, a row whose cells cannot be assigned to columns is left blank.
+
+    `named` are the headers that a scenario names. It is given for a device table alone, whose
+    devices may also run along the rows.
     """
     source = str(path)
     if content is None:
@@ -52,8 +60,8 @@ def read_table(
     form = format_of(content, source)
     if form == "xlsx":
         with open_sheet(content, source, sheet, known, MAX_BYTES) as (name, rows, hidden):
-            table = _collect(f"{source} (sheet {name!r})", rows, None, known, max_rows)
-        if len(unseen := table.rows[np.isin(table.rows, hidden)]):
+            table = _collect(f"{source} (sheet {name!r})", rows, None, known, named, max_rows)
+        if not table.across and len(unseen := table.rows[np.isin(table.rows, hidden)]):
             table.notes.append(
                 f"{table.source}: rows hidden by a filter or by hand are read too "
                 f"({listed_rows(unseen)}); delete them to leave them out"
@@ -63,17 +71,14 @@ def read_table(
             f"{source} is not a workbook, so it has no sheet {sheet!r}; remove `sheet`"
         )
     elif form == "text":
-        table = _read_text(content, source, encoding, known, max_rows, allow_gaps)
+        table = _read_text(content, source, encoding, known, named, max_rows, allow_gaps)
     else:
-        table = array_table(read_arrays(content, source, form, MAX_BYTES), source, known)
+        arrays = read_arrays(content, source, form, MAX_BYTES)
+        table = array_table(arrays, source, known, MAX_BYTES, named or ())
+    if form != "text" or table.across:
         check_rows(len(table), source, max_rows)
     table.decimal = decimal
     return table
-
-
-def check_rows(count: int, source: str, max_rows: int = MAX_DEVICES) -> None:
-    if count > max_rows:
-        raise InputError(f"{source} has more than {max_rows:,} rows, the limit; give fewer")
 
 
 def _read_text(
@@ -81,6 +86,7 @@ def _read_text(
     source: str,
     encoding: str | None,
     known: IsKnown,
+    named: Sequence[str] | None,
     max_rows: int,
     allow_gaps: bool,
 ) -> Table:
@@ -99,7 +105,7 @@ def _read_text(
         check_rows(sum(1 for _ in islice(figures, max_rows + 1)), source, max_rows)
     del text
     rows = _records(chain(head, lines), separator, source)
-    table = _collect(source, rows, separator, known, max_rows, allow_gaps)
+    table = _collect(source, rows, separator, known, named, max_rows, allow_gaps)
     if guess:
         doubt = (
             f"is not valid UTF-8 and is read as {guess}; if names look wrong, save it as "
@@ -134,6 +140,7 @@ def _collect(
     rows: Iterator[list[str]],
     separator: str | None,
     known: IsKnown,
+    named: Sequence[str] | None,
     max_rows: int,
     allow_gaps: bool = False,
 ) -> Table:
@@ -142,6 +149,10 @@ def _collect(
         raise InputError(
             f"{source} is empty, or its first {HEAD_ROWS} rows are; give a header and some rows"
         )
+    if named is not None and (
+        (wanted := rows_named(head, named)) or has_labelled_rows(head, known)
+    ):
+        return across_table(source, chain(head, rows), separator, wanted)
     start, has_header = find_header(head, known)
     first = head[start]
     width = max(
@@ -149,15 +160,22 @@ def _collect(
     )
     names = first[:width] if has_header else [""] * width
     start += has_header
+    # A stray cell far to the right must not make every row that wide.
+    filled = {k for row in head[start:] for k, cell in enumerate(row[:width]) if cell}
+    live = [k for k in range(width) if k < _NEAR_COLUMNS or names[k] or k in filled]
 
     chunks, numbers, count = [], [], 0
     numbered: Iterator[tuple[int, list[str]]] = enumerate(chain(head[start:], rows), start + 1)
     if separator == " ":
         numbered = _unshifted(numbered, head[start:], width, source, allow_gaps)
     body = _body(numbered, names, source, separator)
+    if len(live) < width or width > _NEAR_COLUMNS:
+        body = _narrowed(body, live, source)
+    names, width = [names[k] for k in live], len(live)
     while batch := list(islice(body, _CHUNK_CELLS // width + 1)):
         check_rows(count := count + len(batch), source, max_rows)
-        flat = pa.array(list(chain.from_iterable(row for _, row in batch)), pa.string())
+        padded = (row if len(row) == width else row + [""] * (width - len(row)) for _, row in batch)
+        flat = pa.array(list(chain.from_iterable(padded)), pa.string())
         flat = pc.utf8_trim(pc.utf8_trim_whitespace(flat), "\u200b")
         chunks.append([flat.take(np.arange(k, len(flat), width)) for k in range(width)])
         numbers.append(np.array([number for number, _ in batch]))
@@ -166,13 +184,31 @@ def _collect(
 
     columns = [pa.chunked_array(parts) for parts in zip(*chunks, strict=True)]
     kept = [k for k in range(width) if names[k] or pc.any(pc.not_equal(columns[k], "")).as_py()]
-    headers = tuple(names[k] or str(k + 1) for k in kept)
+    headers = tuple(names[k] or str(live[k] + 1) for k in kept)
     cells = [columns[k] for k in kept]
     table = Table(source, headers, cells, np.concatenate(numbers), separator)
     if not has_header:
+        table.shapes = {"": (count, len(kept))}
         table.hint = "It has no header, so its columns go by number"
         table.notes.append(f"{source} has no header; its data starts in row {start + 1}")
     return table
+
+
+def _narrowed(
+    rows: Iterator[tuple[int, list[str]]], live: list[int], source: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The `live` cells of a very wide table, unless nearly all of those are empty too."""
+    empty = filled = 0
+    for number, row in rows:
+        cells = [row[k] for k in live[: bisect_left(live, len(row))]]
+        filled += (count := len(cells) - cells.count(""))
+        empty += len(live) - count
+        if empty > max(_MOST_EMPTY_CELLS, 20 * filled):
+            raise InputError(
+                f"{source} has {len(live):,} columns, and up to row {number} nearly all their "
+                "cells are empty; delete the columns that are no part of the table"
+            )
+        yield number, cells
 
 
 def _unshifted(
@@ -200,21 +236,21 @@ def _unshifted(
 def _body(
     rows: Iterator[tuple[int, list[str]]], names: list[str], source: str, separator: str | None
 ) -> Iterator[tuple[int, list[str]]]:
-    """Rows of data at the header's width, without blank rows, comments or repeated headers."""
+    """Rows of data, cut to the header's width; without blanks, comments or repeated headers."""
     width = len(names)
     for number, row in rows:
         if not row or (not row[0].strip() and not "".join(row[:width]).strip()):
             continue
         if row[0].startswith("#") and _is_comment(row, width):
             continue
-        if len(row) != width:
+        if len(row) > width:
             # Beside a sheet's table there may be remarks. In text, more cells mean shifted ones.
             if separator is not None and "".join(row[width:]).strip():
                 raise InputError(
                     f"{source}, row {number} has {len(row)} cells, but the header has {width}; "
                     f"name every column, and put quotes around cells that contain {separator!r}"
                 )
-            row = row[:width] + [""] * (width - len(row))
+            row = row[:width]
         if row != names:
             yield number, row
 

@@ -6,13 +6,16 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import listed, suggestion
 from fl_alloc.inputs.tables.formats import check_unpacked
 from fl_alloc.inputs.tables.headers import HEAD_ROWS, IsKnown, filled_cells, known_names
+
+# Several times Excel's own limit on rows, and its limit on columns.
+_MOST_ROWS, _MOST_COLUMNS = 4_000_000, 16_384
 
 
 @contextmanager
@@ -90,18 +93,33 @@ def _choose(book: Any, source: str, sheet: str | None, known: IsKnown) -> str:
 
 
 def _rows(values: Any, formulas: Any = None, *, is_stale: bool = False) -> Iterator[list[str]]:
-    # Some programs record a wrong extent, which would cut the table short.
-    values.reset_dimensions()
-    if formulas is None:
-        return ([_text(cell) for cell in row] for row in values.iter_rows())
-    formulas.reset_dimensions()
-    return (
-        [
-            _uncalculated(cell, twin, is_stale) or _text(cell)
-            for cell, twin in zip(*rows, strict=True)
-        ]
-        for rows in zip(values.iter_rows(), formulas.iter_rows(), strict=True)
-    )
+    """Each up to its last cell that holds something."""
+    twins = repeat({}) if formulas is None else _cells(formulas)
+    for number, (cells, written) in enumerate(zip(_cells(values), twins, strict=False)):
+        if number > _MOST_ROWS:
+            raise ValueError(f"it has a row beyond number {_MOST_ROWS:,}")
+        texts = {
+            k: (k in written and _uncalculated(cell, written[k], is_stale)) or _text(cell)
+            for k, cell in cells.items()
+        }
+        texts = {k: text for k, text in texts.items() if text}
+        row = [""] * min(max(texts, default=0), _MOST_COLUMNS)
+        for k, text in texts.items():
+            row[k - 1] = text
+        yield row
+
+
+def _cells(page: Any) -> Iterator[dict[int, Any]]:
+    """Each row's stored cells, by column.
+
+    openpyxl would fill a row up to its last cell, even one with only a style: 16,384 objects.
+    """
+    from openpyxl.cell.read_only import ReadOnlyCell
+
+    page.reset_dimensions()  # some programs record a wrong extent, which would cut the table short
+    page._get_row = lambda row, *limits, **options: row
+    for row in page.iter_rows():
+        yield {cell["column"]: ReadOnlyCell(page, **cell) for cell in row}
 
 
 def _uncalculated(cell: Any, twin: Any, is_stale: bool) -> str:

@@ -45,14 +45,27 @@ def test_csv_keeps_every_digit_and_the_sign():
     assert [float(row[0]) for row in csv_rows(pd.DataFrame({"x": values}))[1:]] == values
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "\tx"])
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1"])
 def test_csv_makes_a_formula_text(text):
     assert csv_rows(pd.DataFrame({text: [text]})) == [["'" + text], ["'" + text]]
 
 
-@pytest.mark.parametrize("text", ["-3", "+1.5e3", "a=b", "a,b", 'say "x"', "two\nlines"])
+@pytest.mark.parametrize("text", ["-3", "+1.5e3", "a=b", "a,b", 'say "x"'])
 def test_csv_leaves_other_text_alone(text):
     assert csv_rows(names(text))[1][0] == text
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("\x1b[2Ja", r"\x1b[2Ja"),
+        ("two\nlines", r"two\nlines"),
+        ("a\u202eb", r"a\u202eb"),
+        ("\t=1", r"'\t=1"),
+    ],
+)
+def test_csv_shows_control_codes_as_the_terminals_tables_do(text, shown):
+    assert csv_rows(pd.DataFrame({text: [text]})) == [[shown], [shown]]
 
 
 def test_a_carriage_return_does_not_start_a_csv_row():

@@ -20,7 +20,7 @@ NAMES = {
 RIVALS = {
     "battery_j": "energy_budget_j",
     "bandwidth_mhz": "share one bandwidth",
-    "Model size (MB)": "model_size_bit",
+    "Model size (MB)": "model_size_mbytes|like model_size, but",
     "min_freq": "f_min_hz",
 }
 SUMMARIES = {"Average": np.mean, "TOTAL:": np.sum, "Std. dev.": np.std, "Minimum": np.min}

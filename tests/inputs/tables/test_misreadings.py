@@ -209,7 +209,7 @@ def test_faulty_arrays_are_refused(load, content, cause):
 def test_the_size_limit_holds_once_unpacked(load, monkeypatch, content):
     monkeypatch.setattr(reading, "MAX_BYTES", 10_000)
     monkeypatch.setattr(scipy.io, "loadmat", None)
-    with pytest.raises(InputError, match="unpacks to over"):
+    with pytest.raises(InputError, match="MB in memory, over the limit"):
         load(content)
 
 
