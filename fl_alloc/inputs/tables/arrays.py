@@ -16,7 +16,7 @@ from fl_alloc.inputs.tables.formats import Format, check_rows
 from fl_alloc.inputs.tables.headers import IsKnown
 from fl_alloc.inputs.tables.matlab_files import matlab_arrays
 from fl_alloc.inputs.tables.numpy_files import numpy_arrays
-from fl_alloc.inputs.tables.stored import Stored, explained, in_memory, too_large
+from fl_alloc.inputs.tables.stored import Stored, explained, too_large
 
 Arrays = Mapping[str, Stored]
 
@@ -51,7 +51,7 @@ def read_arrays(content: bytes, source: str, form: Format, most_bytes: int) -> A
 
 def values_of(arrays: Arrays, name: str, source: str) -> NDArray[Any]:
     array = arrays[name]
-    if fault := array.fault or in_memory(array.values).fault:
+    if fault := array.fault_once_read():
         raise InputError(f"{source}: {quoted(name) if name else 'its array'} {fault}")
     return array.values
 
@@ -99,7 +99,7 @@ def array_table(
         fault = array.fault or _misfit(header, shape, length, uses_all)
         if not fault and name not in opened:
             fault = too_large(array.size, spent, most_bytes if is_used else _GLANCE_BYTES)
-        if fault := fault or in_memory(array.values).fault:
+        if fault := fault or array.fault_once_read():
             unusable[header], columns[header] = fault, pa.nulls(length)
         else:
             opened[name], columns[header] = array.size_bytes, _column(array.values[index], length)

@@ -37,7 +37,7 @@ def find_header(rows: Sequence[Row], known: IsKnown) -> Start:
     if known_names(rows[best], known):
         return Start(best, True)
 
-    body = _table_rows(rows, filled)
+    body = table_rows(rows, filled)
     first_data = _first_data_row(rows, body)
     if first_data is None:
         return Start(body[0] if body else best, True)
@@ -48,7 +48,7 @@ def find_header(rows: Sequence[Row], known: IsKnown) -> Start:
     return Start(first, _is_numbered_header(rows[first], known))
 
 
-def _table_rows(rows: Sequence[Row], filled: Mapping[int, int]) -> list[int]:
+def table_rows(rows: Sequence[Row], filled: Mapping[int, int]) -> list[int]:
     """Those that are no title or remark: over half as full as the rows that hold most cells."""
     rows_with = Counter(filled.values())
     usual = max(rows_with, key=lambda cells: (rows_with[cells] * cells, cells))

@@ -73,12 +73,12 @@ def _arrays(
     head: _Declared, file: bytes, order: str, source: str, most_bytes: int
 ) -> Iterator[tuple[str, Stored]]:
     """The variable under the name "", or each field of a struct."""
-    if head.kind in (_OPAQUE, _OBJECT, _FUNCTION):
+    if head.kind in (_OPAQUE, _FUNCTION):
         yield "", _foreign(head.class_name or "object")
         return
-    count, is_container = math.prod(head.shape), head.kind in (_CELL, _STRUCT)
+    count, is_container = math.prod(head.shape), head.kind in (_CELL, _STRUCT, _OBJECT)
     size_bytes = max(head.size, count * (_CELL_BYTES if is_container else NUMBER_BYTES))
-    shape = head.shape[:-1] if head.kind == _CHAR else head.shape
+    shape = head.shape[:-1] if head.kind == _CHAR and count else head.shape
 
     def value() -> Any:
         with explained(source, "mat"):
@@ -87,7 +87,7 @@ def _arrays(
                 raise InputError(f"{source} has an array {quoted(head.name)} that {fault}")
             return _loaded(file, head.name)
 
-    may_hold_fields = head.kind == _STRUCT or (head.kind == _CELL and count <= _FEW_CELLS)
+    may_hold_fields = is_container and (head.kind != _CELL or count <= _FEW_CELLS)
     if not may_hold_fields or size_bytes > most_bytes:
         yield "", declared(shape, size_bytes, most_bytes, lambda: _plain(value()))
         return
@@ -179,10 +179,14 @@ def _fields(value: Any) -> Iterator[tuple[str, Stored]]:
 
     if isinstance(value, list) and value and all(isinstance(x, dict) for x in value):
         value = {key: [record[key] for record in value] for key in value[0]}
+    elif (
+        isinstance(value, np.ndarray) and value.dtype.names and not isinstance(value, MatlabOpaque)
+    ):
+        value = {name: value[name] for name in value.dtype.names}
     if isinstance(value, Mapping):
         for name, inner in value.items():
             yield from ((".".join(filter(None, (name, x))), array) for x, array in _fields(inner))
-    elif isinstance(value, MatlabOpaque) or (isinstance(value, np.ndarray) and value.dtype.names):
+    elif isinstance(value, MatlabOpaque):
         yield "", _foreign("table or string")
     else:
         yield "", in_memory(_plain(value))

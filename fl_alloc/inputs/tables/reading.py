@@ -30,7 +30,9 @@ MAX_BYTES = 1_000_000_000
 # Python strings take ten times the room of Arrow's, so only this many exist at a time.
 _CHUNK_CELLS = 100_000
 # Beyond so many columns, one counts only if it has a name or a value near the top.
-_NEAR_COLUMNS, _MOST_EMPTY_CELLS = 64, 1_000_000
+_NEAR_COLUMNS = 64
+# A drive test's log has some hundred columns, and many are blank. More than these is no table.
+_MANY_COLUMNS, _MOST_EMPTY_CELLS = 500, 1_000_000
 
 
 def read_table(
@@ -152,7 +154,7 @@ def _collect(
     if named is not None and (
         (wanted := rows_named(head, named)) or has_labelled_rows(head, known)
     ):
-        return across_table(source, chain(head, rows), separator, wanted)
+        return across_table(source, head, rows, separator, known, wanted)
     start, has_header = find_header(head, known)
     first = head[start]
     width = max(
@@ -203,7 +205,7 @@ def _narrowed(
         cells = [row[k] for k in live[: bisect_left(live, len(row))]]
         filled += (count := len(cells) - cells.count(""))
         empty += len(live) - count
-        if empty > max(_MOST_EMPTY_CELLS, 20 * filled):
+        if len(live) > _MANY_COLUMNS and empty > max(_MOST_EMPTY_CELLS, 20 * filled):
             raise InputError(
                 f"{source} has {len(live):,} columns, and up to row {number} nearly all their "
                 "cells are empty; delete the columns that are no part of the table"

@@ -60,7 +60,9 @@ def find_layout(lines: Sequence[str], known: IsKnown) -> tuple[Sequence[str], st
 
 
 def _is_comment_or_blank(line: str) -> bool:
-    return not line.strip() or line.lstrip().startswith(("#", "%"))
+    """A row of data may begin with an error value such as #N/A, or with the device #1."""
+    is_data = re.match(r"\s*#(N/A|[A-Z/0]+[!?]|\d+)[\t,;| ]+\W*\d", line)
+    return not line.strip() or (line.lstrip().startswith(("#", "%")) and not is_data)
 
 
 def _as_line(cells: Row, separator: str) -> str:

@@ -15,6 +15,7 @@ from fl_alloc.errors import InputError
 
 # Each number is computed with as a double, however it was stored.
 NUMBER_BYTES = 8
+_NOT_PLAIN = "holds cells that are not single numbers or texts; save a plain array"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +43,21 @@ class Stored:
     def values(self) -> NDArray[Any]:
         return self.load().squeeze()
 
+    def fault_once_read(self) -> str:
+        """Some faults show only in the values."""
+        if self.fault:
+            return self.fault
+        is_plain = self.values.dtype.kind != "O" and self.values.shape == self.shape
+        return "" if is_plain else _NOT_PLAIN
+
 
 def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(int(length) for length in shape if length != 1)
 
 
 def in_memory(array: NDArray[Any]) -> Stored:
-    fault = "holds cells that are not single numbers or texts; save a plain array"
     has_objects = array.dtype.kind == "O"
-    return Stored(squeezed(array.shape), lambda: array, fault=fault if has_objects else "")
+    return Stored(squeezed(array.shape), lambda: array, fault=_NOT_PLAIN if has_objects else "")
 
 
 def unreadable(shape: tuple[int, ...], fault: str, kind: str = "") -> Stored:

@@ -42,7 +42,9 @@ def workbook(rows):
     [
         ("88.2,95.7,104.3,111.9\n", "row 1"),
         ("88,2;95,7;104,3;111,9\n", "row 1"),
-        ("% losses\n70 71 72 73\n88.2 95.7 104.3 111.9\n", "row 3"),
+        ("% losses\n70 71 72 73\n88.2 95.7 104.3 111.9\n", "row 2"),
+        ("sep=;\nDraws of May\n\n70;71;72;73\n\n88,2;95,7;104,3;111,9\n", "row 2"),
+        ("0,1,2,3\n88.2,95.7,104.3,111.9\n", "row 1"),
         ("draw 1,70,71,72,73\ndraw 2,88.2,95.7,104.3,111.9\n", "Row 2"),
         (workbook(DRAWS), "row 2"),
         (saved(np.save, DRAWS), "row 2"),
@@ -51,7 +53,7 @@ def workbook(rows):
         (saved(scipy.io.savemat, {"path_loss_db": DRAWS}), "path_loss_db:row 2"),
         (saved(scipy.io.savemat, {"path_loss_db": DRAWS.T}), "path_loss_db:2"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_row_can_be_named(load, table, name):
     assert losses(load(table, columns={"path_loss_db": name})) == LOSSES
@@ -66,14 +68,15 @@ def test_rows_with_known_names_are_read_along_and_say_so(load):
 @pytest.mark.parametrize(
     ("table", "name", "words"),
     [
-        ("88,95,104\n", "row 2", "no values in 'row 2'"),
+        ("88,95,104\n", "row 2", "has 1 row of numbers, so no 'row 2'"),
+        ("88,95,104\n90,91,\n", "row 2", "column 3: 'row 2' is blank"),
         (saved(np.save, DRAWS), "row 4", "has 3 rows"),
         ("88,x,104\n", "row 1", "column 2: 'row 1' is 'x'"),
         ("88,95,104\nnum_samples,5,6,7\n", "row 1", "begin each with its name"),
         ("PL,88,95\nnum_samples,5,6\n", "row 1", "looks like samples"),
         (saved(np.savez, PL=DRAWS), "PL", "'PL:row 1', or a column such as 'PL:1'"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_row_that_cannot_be_read_is_refused(load, table, name, words):
     with pytest.raises(InputError, match=words):
@@ -142,6 +145,11 @@ def test_a_matlab_table_is_named_and_counts_only_if_it_is_needed(load):
     assert losses(load(table + saved(scipy.io.savemat, {"gain": [1e-9, 1e-8]})[128:])) == [90, 80]
     with pytest.raises(InputError, match=r"no column gain.*'links' is a MATLAB table"):
         load(table + saved(scipy.io.savemat, {"k": 3})[128:])
+
+
+def test_other_variables_of_a_workspace_do_no_harm(load):
+    others = {"title": "", "empty": [], "cells": np.array([[1, 2], "a"], object), "s": {"t": ""}}
+    assert losses(load(saved(scipy.io.savemat, {"gain": [1e-9, 1e-8]} | others))) == [90, 80]
 
 
 def test_ignore_applies_to_arrays(load, tmp_path):
