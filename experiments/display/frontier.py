@@ -53,6 +53,8 @@ def frontier_table(frontier: Frontier, format: str, labels: Mapping[str, str]) -
 def frontier_remarks(frontier: Frontier) -> list[str]:
     """Why a scheme has no curve, where it first failed, or that it lacks a proof."""
     lines = []
+    if frontier.scenario.reward_j is not None:
+        lines.append("Each value is the energy less the participants' rewards.")
     for results in frontier.curves.values():
         if failed := [result for result in results if result.status == "failed"]:
             lines.append(f"At {failed[0].scenario.deadline_s:.6g} s, {verdict(failed[0])}")

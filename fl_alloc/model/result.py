@@ -301,6 +301,8 @@ def judge(
         elif gap > 0:
             whole = "its value" if scenario.reward_j is None else "its cost and rewards"
             result.message = f"not certified: it may be up to {gap:.2g} of {whole} too high"
+            if has_selection(scenario):
+                result.message += "; a larger --nodes may close that"
         elif (bound := bound_with_overruns(scenario, goal, proof, cost)) <= value:
             result.allocation = allocation.replace(
                 certificate=proof._replace(lower_bound=bound), history=allocation.history

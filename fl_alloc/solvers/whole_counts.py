@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from fl_alloc.errors import InfeasibleError, SolverError, UnsupportedError
 from fl_alloc.model.allocation import Allocation
+from fl_alloc.model.coverage import CERTIFIED_SOLVER
 from fl_alloc.model.evaluator import evaluate
 from fl_alloc.model.learning import global_rounds, local_steps
 from fl_alloc.model.objectives import objective_named
@@ -30,6 +31,7 @@ def best_whole_counts(
 
     The least deadline of an InfeasibleError is that of whole counts.
     """
+    CERTIFIED_SOLVER.check(scenario, "the search for whole counts")
     if scenario.rounds is not None and scenario.local_steps is not None:
         if not (scenario.rounds.is_integer() and scenario.local_steps.is_integer()):
             raise UnsupportedError(
