@@ -56,6 +56,21 @@ def test_so_does_a_scenario(changes):
         S.replace(**changes)
 
 
+@pytest.mark.parametrize("header", ["utility", "payment", "incentive", "forward", "participants"])
+def test_a_table_with_a_column_of_its_own_still_opens(tmp_path, header):
+    (tmp_path / "d.csv").write_text(f"distance_m,{header}\n100,1\n200,2\n")
+    assert load_scenario(devices=tmp_path / "d.csv").participants is None
+
+
+@pytest.mark.parametrize("header", ["reward", "rewards", "rewrad_j", "participants"])
+def test_a_column_that_asks_for_selection_is_not_dropped(tmp_path, header):
+    (tmp_path / "d.csv").write_text(f"distance_m,{header}\n100,1\n200,1\n")
+    with pytest.raises(InputError, match=header):
+        load_scenario(devices=tmp_path / "d.csv")
+    (tmp_path / "s.toml").write_text(f"devices = 'd.csv'\n[columns]\nignore = ['{header}']\n")
+    assert load_scenario(tmp_path / "s.toml").participants is None
+
+
 def test_a_reward_alone_implies_one_participant_and_survives_saving(tmp_path):
     rewarded = load_scenario(users=4).replace(reward_j=[0, 1, 2, 3.5])
     loaded = load_scenario(fl_alloc.save_scenario(rewarded, tmp_path / "cell.toml"))

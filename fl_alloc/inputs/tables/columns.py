@@ -182,6 +182,13 @@ def _find(wanted: str, table: "Table", name: str) -> str:
 
 def _meaning(table: "Table", header: str) -> str | None:
     """The quantity, or the parameter of all devices, that an unknown header seems to mean."""
+    meant = _meaning_of_header(table, header)
+    if meant == "participants" and header in table.readable and len(set(table.text(header))) > 1:
+        return None  # it lists them, and is not their number
+    return meant
+
+
+def _meaning_of_header(table: "Table", header: str) -> str | None:
     name = normalised(header)
     for key in _SHARED:
         unit = r"(_(?!id$)[a-z]{1,3}){0,3}" if PARAMETERS[key].unit else ""

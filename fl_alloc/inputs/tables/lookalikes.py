@@ -32,7 +32,7 @@ _WORDS = {
     r"|(max(imum)?|residual|remaining|available|initial)(energy|battery)|emax|ebudget"
     r"|capacity(m?[wa]h|k?j)"
     r"|energy(max|cap|limit|capacity|constraint|available|left|remaining)?",
-    "reward": r"rewards?|(participation)?(reward|incentive|payment|utility)",
+    "reward": r"(participation)?rewards?",
     "kappa": r"(effective)?(switched)?capacitance(coeff(icient)?)?|κ|kappak|energycoeff(icient)?",
     "model_size": r"(model|update|upload|payload|gradient)(size|bits|bytes)|payload|sk"
     r"|(n|num|model)param(eter)?s"
@@ -88,4 +88,6 @@ def _by_name(header: str, names: Collection[str]) -> str | None:
         if re.fullmatch(rf"{_QUALIFIER}?({words}){_UNIT}?", squashed(header)):
             return quantity
     starts = [x for x in names if len(x) > 1 and normalised(header).startswith(f"{x}_")]
+    if not normalised(header).startswith("re"):  # "forward" is no slip for "reward"
+        names = [name for name in names if not name.startswith("reward")]
     return max(starts, key=len) if starts else closest(header, names, cutoff=0.75)
