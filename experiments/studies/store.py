@@ -315,7 +315,7 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
                 }
                 if design.extras:
                     extras = part.select(list(map(design.column, design.extras)))
-                    records = extras.rename_columns(design.extras).to_pylist()
+                    records = extras.rename_columns(list(design.extras)).to_pylist()
                     columns[EXTRAS] = list(map(_known, records))
                 yield Piece.pack(Series(tuple(point), scheme), first + shift, columns)
                 first += len(part)
