@@ -133,6 +133,8 @@ SCHEMES = {
         fixed_order=True,
     ),
 }
+# The word that stands for `default_schemes` in a list of schemes.
+DEFAULT = "default"
 _WITHOUT_SELECTION = tuple(name for name, entry in SCHEMES.items() if not entry.fixed_order)
 DEFAULT_SCHEMES = tuple(name for name in _WITHOUT_SELECTION if not SCHEMES[name].slow)
 _SELECTION_SCHEMES = ("optimal", "eb-fdma", "best-channel", "random-subset", "everyone")

@@ -13,6 +13,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fl_alloc.baselines.catalogue import (
+    DEFAULT,
     DEFAULT_SCHEMES,
     SCHEMES,
     all_schemes,
@@ -49,7 +50,6 @@ class NamedScheme(NamedTuple):
     builtin: bool
 
 
-DEFAULT = "default"
 SchemeSpec = str | Callable[..., Any] | NamedScheme
 
 

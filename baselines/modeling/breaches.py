@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fl_alloc.arrays import Mask
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, sides
-from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import percent
 

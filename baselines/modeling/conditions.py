@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from fl_alloc.baselines.modeling.expressions.linear import Mask
+from fl_alloc.arrays import Mask
 from fl_alloc.errors import InputError
 
 _REFUSED = ("diag", "sparsity")

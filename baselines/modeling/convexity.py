@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fl_alloc.arrays import Mask
 from fl_alloc.baselines.modeling.expressions.dcp import DcpRules
-from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.expressions.log_log import ACCURACY_COORDINATES, LogLogRules
 from fl_alloc.baselines.modeling.expressions.scalars import ratio, varying
 from fl_alloc.baselines.modeling.statement import Statement, quietly

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.modeling.expressions.limits import limits
-from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.tape import UNDERFLOW
 from fl_alloc.baselines.modeling.expressions.translation import dense
 from fl_alloc.baselines.modeling.scaling import STEP, sensitivities

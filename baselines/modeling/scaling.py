@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
-from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.arrays import Floats, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Linear
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 from fl_alloc.baselines.modeling.statement import TINY, Statement, quietly
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import cvxpy as cp
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.modeling.complex_parts import as_real, is_complex, part_names
 from fl_alloc.baselines.modeling.conditions import (
     checked_variables,
@@ -15,7 +15,7 @@ from fl_alloc.baselines.modeling.conditions import (
     labels_of,
     whole_entries,
 )
-from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Linear
 from fl_alloc.baselines.modeling.expressions.operations import ConicAtom
 from fl_alloc.baselines.modeling.expressions.translation import Translation
 from fl_alloc.baselines.modeling.objective import core_of

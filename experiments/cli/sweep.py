@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES
+from fl_alloc.baselines.catalogue import DEFAULT, DEFAULT_SCHEMES, SCHEMES
 from fl_alloc.experiments.cli import FAILED
 from fl_alloc.experiments.cli.options import (
     ModelOption,
@@ -121,7 +121,7 @@ def sweep(
     if schemes is not None:
         asked = _with_schemes(asked, split_schemes(schemes))
     elif asked.schemes is DEFAULT_SCHEMES:
-        asked = replace(asked, schemes=["default"])
+        asked = replace(asked, schemes=[DEFAULT])
     flags: dict[str, Any] = {
         "vary": split_pairs(vary, "--vary") if vary else None,
         "drops": drops,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES, SCHEMES, default_schemes
+from fl_alloc.baselines.catalogue import DEFAULT, DEFAULT_SCHEMES, SCHEMES, default_schemes
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.spelling import quoted
 
@@ -40,7 +40,7 @@ TimeoutOption = Annotated[
 def split_schemes(text: str) -> list[str]:
     """At the commas, except those between a scheme's own arguments."""
     if text is USUAL_SCHEMES:  # the flag's default, and not the same list as typed
-        return ["default"]
+        return [DEFAULT]
     entries = re.findall(r"(?:\((?:[^()]|\([^()]*\))*\)|[^,])+", text)
     return [entry.strip() for entry in entries if entry.strip()]
 

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Verdict = Literal["agree", "disagree", "no answer", "unsupported"]
+FALSELY_INFEASIBLE = "calls the problem infeasible, but an allocation meets it"
 
 
 class Score(NamedTuple):

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fl_alloc.arrays import Mask
 from fl_alloc.baselines.modeling.expressions.curvature import AFFINE, Curvature, choose, unknown
-from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.operations import ConicAtom, Power, Product, Quotient
 from fl_alloc.baselines.modeling.expressions.patterns import Patterns
 from fl_alloc.baselines.modeling.expressions.scalars import Scalars

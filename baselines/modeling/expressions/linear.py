@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from fl_alloc.arrays import Floats, Integers
-
-Mask = NDArray[np.bool_]
+from fl_alloc.arrays import Floats, Integers, Mask
 
 
 class Interval(NamedTuple):

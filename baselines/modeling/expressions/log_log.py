@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
+from fl_alloc.arrays import Floats, Integers, Mask
 from fl_alloc.baselines.modeling.expressions.curvature import (
     AFFINE,
     CONCAVE,
@@ -22,7 +22,7 @@ from fl_alloc.baselines.modeling.expressions.curvature import (
     choose,
     unknown,
 )
-from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.operations import Log
 from fl_alloc.baselines.modeling.expressions.tape import Step, Tape
 

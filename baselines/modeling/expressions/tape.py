@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
-from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear, Mask
+from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Interval, Linear
 from fl_alloc.baselines.modeling.expressions.operation import Operation, Sized
 from fl_alloc.baselines.modeling.expressions.operations import ConicAtom, Piecewise
 

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
 from fl_alloc.baselines.modeling.convexity import Convexity, convexity
 from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, checked, evaluate
-from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.scaling import NEARLY_ZERO, is_divided_by, scale_at, widened
 from fl_alloc.baselines.modeling.solvers.conic import is_conic, solve_conic
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth

@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
-from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Linear
 from fl_alloc.baselines.modeling.expressions.operations import Piecewise
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 from fl_alloc.baselines.modeling.scaling import has_offset, sensitivities

@@ -8,8 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers
-from fl_alloc.baselines.modeling.expressions.linear import Linear, Mask
+from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.baselines.modeling.expressions.linear import Linear
 from fl_alloc.baselines.modeling.expressions.tape import Tape
 
 # The forms of a row plus <= minus: plus - minus, plus/minus - 1, and ln(plus/minus).

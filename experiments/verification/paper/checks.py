@@ -23,7 +23,14 @@ from fl_alloc.experiments.verification.choices import Names, chosen
 from fl_alloc.experiments.verification.paper import steps
 from fl_alloc.experiments.verification.paper.instances import Instance, instance_of
 from fl_alloc.experiments.verification.paper.printed import AS_PRINTED
-from fl_alloc.experiments.verification.verdicts import Row, Score, Verification, not_run, weigh
+from fl_alloc.experiments.verification.verdicts import (
+    FALSELY_INFEASIBLE,
+    Row,
+    Score,
+    Verification,
+    not_run,
+    weigh,
+)
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.coverage import EVALUATOR, PAPER_STEPS
 from fl_alloc.model.evaluator import evaluate
@@ -248,7 +255,7 @@ class _Bench:
             if isinstance(found, InfeasibleError):
                 return _both_infeasible(claim, found, solver)
             if not math.isnan(attempt.value):
-                closed = Score(fault="calls the problem infeasible, but an allocation meets it")
+                closed = Score(fault=FALSELY_INFEASIBLE)
         return weigh("", goal.unit, tolerance, closed, attempt)
 
     def _alternation(self, solver: str) -> Row:

@@ -21,7 +21,13 @@ from fl_alloc.baselines.modeling.selection import round_of, solve_selection
 from fl_alloc.baselines.modeling.solvers.search import BRANCHING
 from fl_alloc.errors import InfeasibleError
 from fl_alloc.experiments.schemes import solve
-from fl_alloc.experiments.verification.verdicts import Row, Score, not_run, weigh
+from fl_alloc.experiments.verification.verdicts import (
+    FALSELY_INFEASIBLE,
+    Row,
+    Score,
+    not_run,
+    weigh,
+)
 from fl_alloc.model.allocation import Allocation
 from fl_alloc.model.objectives import ENERGY, TIME, WEIGHTED, Objective, time_price
 from fl_alloc.model.parameters import DEVICE
@@ -82,8 +88,7 @@ class SubsetChecks:
         row = replace(row, check=row.check.replace(TIME.name, claim.objective, 1))
         is_met = row.solver_value < claim.scenario.deadline_s * (1 - tolerance)
         if is_met or (claim.objective == WEIGHTED.name and row.solver_value < math.inf):
-            fault = "calls the problem infeasible, but an allocation meets it"
-            return replace(row, verdict="disagree", message=fault)
+            return replace(row, verdict="disagree", message=FALSELY_INFEASIBLE)
         return replace(row, message=row.message or _TIMES_COMPARED)
 
     def _by_general_solver(self, conic: "_Conic", claim: Result, tolerance: float) -> Opinion:
@@ -244,8 +249,7 @@ def _weighed(name: str, goal: Objective, tolerance: float, claim: Result, opinio
     """Differences are shares of the scheme's cost plus its rewards."""
     run = opinion.run
     if claim.value is None or claim.evaluation is None:
-        fault = "calls the problem infeasible, but an allocation meets it"
-        closed = Score(fault="" if math.isnan(run.value) else fault)
+        closed = Score(fault="" if math.isnan(run.value) else FALSELY_INFEASIBLE)
         row = weigh(name, goal.unit, tolerance, closed, run)
         return (
             replace(row, verdict="agree", message="no subset is feasible")

@@ -8,10 +8,9 @@ from itertools import chain, islice
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.modeling.breaches import breach, digits, undefined_part
 from fl_alloc.baselines.modeling.evaluation import BINDING, TOLERANCE, Evaluation, checked, evaluate
-from fl_alloc.baselines.modeling.expressions.linear import Mask
 from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
 from fl_alloc.baselines.modeling.solvers.global_search import GlobalRun
 from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.errors import InputError
 from fl_alloc.inputs import units
 from fl_alloc.inputs.spelling import counted, normalised, printable, quoted
@@ -18,7 +18,7 @@ from fl_alloc.inputs.tables.gaps import gaps
 from fl_alloc.inputs.tables.names import DIMENSIONS, NAMES, Column
 
 if TYPE_CHECKING:
-    from fl_alloc.inputs.tables.cells import Mask, Table
+    from fl_alloc.inputs.tables.cells import Table
 
 # What real devices have, in SI units, or in dB for a loss. The reader accepts far more.
 _PLAUSIBLE = {
@@ -44,7 +44,7 @@ _ANY = (-math.inf, math.inf)
 _SYMBOLS = {"%", *(x.lower() for kind in units.DIMENSIONS.values() for x in kind.units)}
 
 
-def not_decibels(numbers: Floats, quantity: str) -> "Mask":
+def not_decibels(numbers: Floats, quantity: str) -> Mask:
     """The numbers that can only be linear, such as 2e-12."""
     size = np.abs(numbers)
     if quantity == "received_power":

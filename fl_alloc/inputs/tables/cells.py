@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from fl_alloc.arrays import Floats, Integers
+from fl_alloc.arrays import Floats, Integers, Mask
 from fl_alloc.errors import InputError
 from fl_alloc.inputs import numerals
 from fl_alloc.inputs.spelling import quoted, suggestion
@@ -19,7 +18,6 @@ from fl_alloc.inputs.spelling import quoted, suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
-Mask = NDArray[np.bool_]
 
 # How programs write a missing value.
 MISSING = r"(?i)^(|-+|[\x{2013}\x{2014}?.]|na|#?n/a|<na>|nan|null|none|missing)$"

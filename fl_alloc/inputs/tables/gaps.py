@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from fl_alloc.arrays import Mask
 from fl_alloc.inputs.tables.names import Column
 
 if TYPE_CHECKING:
-    from fl_alloc.inputs.tables.cells import Mask, Table
+    from fl_alloc.inputs.tables.cells import Table
 
 NO_LIMIT = r"(?i)^(\+?inf(inity)?|∞|none|unlimited)$"
 _INFINITE = r"(inf(inity)?|∞|1\.#inf0*) ?(db[mw]?)?$"
@@ -16,7 +19,7 @@ _MINUS_INFINITY, _PLUS_INFINITY = (
 _ZERO = r"(?i)^[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?\d+)?"
 
 
-def gaps(table: "Table", quantity: str, column: Column) -> "Mask":
+def gaps(table: "Table", quantity: str, column: Column) -> Mask:
     from fl_alloc.inputs.tables.cells import MISSING
 
     missing = table.matches(column.header, "^$" if quantity == "id" else MISSING)
@@ -25,13 +28,12 @@ def gaps(table: "Table", quantity: str, column: Column) -> "Mask":
     return missing | without_coverage(table, quantity, column)
 
 
-def without_coverage(table: "Table", quantity: str, column: Column) -> "Mask":
+def without_coverage(table: "Table", quantity: str, column: Column) -> Mask:
     """Radio maps and ray tracers give such a link a gain of 0, or an infinite loss."""
-    pattern = "$^."  # no cell
     if quantity == "path_loss":
-        pattern = _PLUS_INFINITY
-    elif quantity in ("gain", "normalised_gain", "received_power"):
+        return table.matches(column.header, _PLUS_INFINITY)
+    if quantity in ("gain", "normalised_gain", "received_power"):
         is_in_decibels = column.unit.startswith("dB")
         watts = f"{_ZERO} ?[mu]?w$" if is_in_decibels else f"{_ZERO} ?([mu]?w)?$"
-        pattern = f"{_MINUS_INFINITY}|{watts}"
-    return table.matches(column.header, pattern)
+        return table.matches(column.header, f"{_MINUS_INFINITY}|{watts}")
+    return np.zeros(len(table), dtype=np.bool_)

@@ -19,6 +19,7 @@ from fl_alloc.inputs.spelling import quoted
 from fl_alloc.inputs.tables.stored import (
     NUMBER_BYTES,
     Stored,
+    by_name,
     declared,
     explained,
     in_memory,
@@ -55,18 +56,13 @@ def matlab_arrays(content: bytes, source: str, most_bytes: int) -> dict[str, Sto
     if not content.startswith(b"MATLAB"):
         return _version_4(content, source, most_bytes)
     order = "<" if content[126:128] == b"IM" else ">"
-    elements = (
-        (_declared(_unpacked(x, order, 4096), 0, order), x) for x in _elements(content, order)
-    )
-    variables = [(head, element) for head, element in elements if head.name]
-    found = {}
-    for head, element in variables:
-        file = content[:_HEADER_BYTES] + element
-        for field, array in _arrays(head, file, order, source, most_bytes):
-            # Bare, so that a field is recognised like any other column.
-            is_bare = field and len(variables) == 1
-            found[field if is_bare else ".".join(filter(None, (head.name, field)))] = array
-    return found
+    variables = []
+    for element in _elements(content, order):
+        head = _declared(_unpacked(element, order, 4096), 0, order)
+        if head.name:
+            file = content[:_HEADER_BYTES] + element
+            variables.append((head.name, _arrays(head, file, order, source, most_bytes)))
+    return by_name(variables)
 
 
 def _arrays(

@@ -10,7 +10,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fl_alloc.inputs.tables.stored import NUMBER_BYTES, Stored, declared, explained, unreadable
+from fl_alloc.inputs.tables.stored import (
+    NUMBER_BYTES,
+    Stored,
+    by_name,
+    declared,
+    explained,
+    unreadable,
+)
 
 # The name of a .npy file's array, which has none.
 UNNAMED = ""
@@ -22,13 +29,7 @@ def numpy_arrays(content: bytes, source: str, form: str, most_bytes: int) -> dic
     if form == "npz":
         archive = zipfile.ZipFile(io.BytesIO(content))
         openers = {x.removesuffix(".npy"): partial(archive.open, x) for x in archive.namelist()}
-    found = {}
-    for name, opener in openers.items():
-        for field, array in _arrays(opener, source, form, most_bytes):
-            # Bare, so that a field is recognised like any other column.
-            is_bare = field and len(openers) == 1
-            found[field if is_bare else ".".join(filter(None, (name, field)))] = array
-    return found
+    return by_name([(name, _arrays(x, source, form, most_bytes)) for name, x in openers.items()])
 
 
 def _arrays(

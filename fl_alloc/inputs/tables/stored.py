@@ -3,7 +3,7 @@ costs nothing, and one that would cost too much is refused before anything is al
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,6 +49,19 @@ class Stored:
             return self.fault
         is_plain = self.values.dtype.kind != "O" and self.values.shape == self.shape
         return "" if is_plain else _NOT_PLAIN
+
+
+def by_name(variables: Sequence[tuple[str, Iterable[tuple[str, Stored]]]]) -> dict[str, Stored]:
+    """Each variable has one array under the name "", or its fields, which become "variable.field".
+
+    Those of a file's only variable stay bare, so that they are recognised like any other column.
+    """
+    found = {}
+    for name, fields in variables:
+        for field, array in fields:
+            is_bare = field and len(variables) == 1
+            found[field if is_bare else ".".join(filter(None, (name, field)))] = array
+    return found
 
 
 def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:

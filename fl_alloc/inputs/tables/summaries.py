@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.errors import InputError
 from fl_alloc.inputs.numerals import is_number
 from fl_alloc.model.parameters import TABLE_FIELDS
 
 if TYPE_CHECKING:
-    from fl_alloc.inputs.tables.cells import Mask, Table
+    from fl_alloc.inputs.tables.cells import Table
 
 _PLAIN = (
     r"(sub-?)?totals?|sum|summary|means?|averages?|avg|median|overall|variance|minimum|maximum"
@@ -53,7 +53,7 @@ class _Suspect(NamedTuple):
 
     header: str
     row: int
-    marked: "Mask"
+    marked: Mask
 
 
 def refuse_summaries(table: "Table", names: str | None, numeric: Sequence[str]) -> None:
@@ -79,13 +79,13 @@ def refuse_summaries(table: "Table", names: str | None, numeric: Sequence[str]) 
         _refuse_unlabelled(table, numeric)
 
 
-def _only(table: "Table", row: int) -> "Mask":
+def _only(table: "Table", row: int) -> Mask:
     chosen = np.zeros(len(table), dtype=bool)
     chosen[row] = True
     return chosen
 
 
-def _unmarked(table: "Table", header: str, marked: "Mask") -> list[str]:
+def _unmarked(table: "Table", header: str, marked: Mask) -> list[str]:
     return [text for text, skip in zip(table.text(header), marked, strict=True) if not skip]
 
 
@@ -93,7 +93,7 @@ def _are_distinct(texts: Sequence[str]) -> bool:
     return 0 < len(set(texts)) == len(texts)
 
 
-def _names_the_rows(table: "Table", header: str, marked: "Mask") -> bool:
+def _names_the_rows(table: "Table", header: str, marked: Mask) -> bool:
     """Whether a column holds names. In one of ratings, "average" is a value like any other."""
     others = _unmarked(table, header, marked)
     if header == table.headers[0]:
@@ -110,7 +110,7 @@ def _refuse_by_label(table: "Table", header: str) -> None:
     table.refuse(header, certain, f"that looks like a summary; {_CURE}")
 
 
-def _mentions(table: "Table", header: str, marked: "Mask") -> list[_Suspect]:
+def _mentions(table: "Table", header: str, marked: Mask) -> list[_Suspect]:
     """Among distinct labels every mention is suspect, and among repeated ones only the last row."""
     if _are_distinct(_unmarked(table, header, marked)):
         rows = np.flatnonzero(marked)[-_MOST_SUSPECTS:].tolist()
@@ -162,7 +162,7 @@ def _statistic(
     table: "Table",
     headers: Sequence[str],
     row: int,
-    others: "Mask",
+    others: Mask,
     statistics: Mapping[str, Callable[[Floats], Any]],
     fewest_columns: int,
 ) -> str | None:
