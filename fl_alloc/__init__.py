@@ -17,7 +17,7 @@ from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.batch import minimize_batch
 from fl_alloc.solvers.optimal import minimize_energy, minimize_time
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Allocation",

@@ -1,5 +1,6 @@
-"""Studies that earlier releases stored. Never write them again: they stand for those users hold."""
+"""What earlier releases stored. Never write it again: it stands for the files that users hold."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -8,12 +9,13 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from fl_alloc.experiments import open_study
+from fl_alloc.experiments import check_problem, open_study
 from fl_alloc.experiments.cli import main
 
 STORED = Path(__file__).with_name("studies")
 OWN_SCHEME = "--vary deadline=100s,3min --schemes optimal,tdma,mine.py:fixed"
-# The flags that wrote each, beside `--users 3 --drops 3`; and the rows that one more drop needs.
+# The flags that wrote each, beside `--drops 3` and a cell's `--users 3`; and the rows that one more
+# drop needs.
 STUDIES = {
     "ff1f699/own-scheme": (OWN_SCHEME, 6),
     "d08453e/own-scheme": (OWN_SCHEME, 6),
@@ -24,6 +26,9 @@ STUDIES = {
     ),
     "d08453e/model": ("--model my_model.py:Fair --schemes optimal,tdma", 2),
     "d08453e/package": ("--model packaged_model.py:Downlink --schemes optimal", 1),
+    "1169998/problem": ("--problem my_problem.py --vary links=2,3", 6),
+    "1169998/selection": ("--participants 2 --schemes optimal,best-channel", 2),
+    "1169998/model": ("--model my_model.py:Fair --schemes optimal,tdma", 2),
 }
 
 
@@ -37,7 +42,9 @@ def in_a_copy(tmp_path, monkeypatch):
 
 
 def one_more_drop(study):
-    return main(f"sweep --users 3 --drops 4 --jobs 1 {STUDIES[study][0]} --out {study}".split())
+    flags = STUDIES[study][0]
+    cell = "" if "--problem" in flags else "--users 3"
+    return main(f"sweep {cell} --drops 4 --jobs 1 {flags} --out {study}".split())
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -64,3 +71,12 @@ def test_it_notices_an_edit(study, file, old, new, reason, capsys):
     Path(file).write_text(Path(file).read_text().replace(old, new))
     assert one_more_drop(study) == 2
     assert reason in capsys.readouterr().err
+
+
+def test_a_counterexample_replays_on_its_own_data():
+    saved = Path("1169998/counterexample-even.json")
+    report = check_problem("my_problem.py", "even", instance=saved)
+    assert report.verdict == "disagree"
+    stored = json.loads(saved.read_text())["data"]
+    assert {k: {"array": x.tolist()} for k, x in report.counterexample.data.items()} == stored
+    assert report.counterexample.parameters == {"links": 4}

@@ -52,6 +52,11 @@ COMMAND_LINES = (
     "solve --users 3 --energy-budget 50J --objective weighted --time-price 1J/s",
     "compare --users 3 --model my_model.py:Mine --schemes optimal",
     "verify --problem my_problem.py --drops 2 --solvers ipopt",
+    "verify --problem my_problem.py --drops 2 --closed-form equal_bands",
+    "compare --problem my_problem.py --set devices=3 --nodes 100",
+    "sweep --problem my_problem.py --vary devices=2,3 --drops 2 --jobs 1 --out problem",
+    "solve --users 4 --participants 2",
+    "compare --users 4 --participants 2",
 )
 SURFACES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
 
