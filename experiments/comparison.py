@@ -14,7 +14,6 @@ from fl_alloc.experiments.execution.tasks import (
     further_figures,
     rivals_among,
 )
-from fl_alloc.experiments.own_parameters import of_model, with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import (
     ModelSpec,
@@ -24,6 +23,7 @@ from fl_alloc.experiments.schemes import (
     resolve_all,
     resolve_model,
 )
+from fl_alloc.experiments.schemes.own_parameters import of_model, with_parameters
 from fl_alloc.inputs.parameters import PARAMETERS
 from fl_alloc.model.objectives import ENERGY, checked_objective
 from fl_alloc.model.result import CERTIFIED_GAP, Result

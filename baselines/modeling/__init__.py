@@ -1,4 +1,4 @@
-"""Any CVXPY problem on generic solvers, and models of your own."""
+"""Models of your own: the built-in one in CVXPY, to extend."""
 
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, score_model

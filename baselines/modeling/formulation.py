@@ -11,11 +11,11 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import even_bands
-from fl_alloc.baselines.modeling.conditions import numbered
-from fl_alloc.baselines.modeling.expressions.translation import dense
+from fl_alloc.baselines.general.reading.conditions import numbered
+from fl_alloc.baselines.general.reading.statement import Statement, quietly
+from fl_alloc.baselines.general.reading.translation import dense
+from fl_alloc.baselines.general.reports import TAKEN_BY_MODELS, checked_names, checked_number
 from fl_alloc.baselines.modeling.model import Model
-from fl_alloc.baselines.modeling.reports import TAKEN_BY_MODELS, checked_names, checked_number
-from fl_alloc.baselines.modeling.statement import Statement, quietly
 from fl_alloc.errors import InputError, SolverError, UnsupportedError
 from fl_alloc.inputs.spelling import closest, quoted, suggestion
 from fl_alloc.model.allocation import VARIABLES

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
-from fl_alloc.baselines.modeling.evaluation import Evaluation, evaluate
+from fl_alloc.baselines.general.judge.evaluation import Evaluation, evaluate
+from fl_alloc.baselines.general.reading.statement import quietly
 from fl_alloc.baselines.modeling.formulation import Formulation, domain_fault
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
-from fl_alloc.baselines.modeling.statement import quietly
 from fl_alloc.errors import UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS

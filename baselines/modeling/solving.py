@@ -13,16 +13,16 @@ from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
-from fl_alloc.baselines.modeling.convexity import convexity
-from fl_alloc.baselines.modeling.evaluation import Evaluation, checked, evaluate
+from fl_alloc.baselines.general.judge.evaluation import Evaluation, checked, evaluate
+from fl_alloc.baselines.general.reading.convexity import convexity
+from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
+from fl_alloc.baselines.general.solvers.ipopt import IPOPT, solve_smooth
+from fl_alloc.baselines.general.solvers.search import Checked, Search, is_feasible
+from fl_alloc.baselines.general.solvers.smooth import Program
+from fl_alloc.baselines.general.solvers.solution import NOT_FOUND, of_global
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
 from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
-from fl_alloc.baselines.modeling.solvers.global_search import GlobalSearch
-from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT, solve_smooth
-from fl_alloc.baselines.modeling.solvers.search import Checked, Search, is_feasible
-from fl_alloc.baselines.modeling.solvers.smooth import Program
-from fl_alloc.baselines.modeling.solvers.solution import NOT_FOUND, of_global
 from fl_alloc.baselines.modeling.starts import starts
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
 from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE

@@ -7,8 +7,8 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.formulations.restrictions import even_bands
+from fl_alloc.baselines.general.reading.statement import quietly, usable
 from fl_alloc.baselines.modeling.formulation import Formulation
-from fl_alloc.baselines.modeling.statement import quietly, usable
 
 STARTS = 6
 _DRAWS = 200

@@ -11,10 +11,10 @@ from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.execution.shipping import ShippedScheme
 from fl_alloc.experiments.execution.tasks import Subject, Task
-from fl_alloc.experiments.own_parameters import with_parameters
 from fl_alloc.experiments.problems.files import Problem
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import resolve
+from fl_alloc.experiments.schemes.own_parameters import with_parameters
 from fl_alloc.inputs import load_settings
 from fl_alloc.jit.compilation import Stopwatch
 from fl_alloc.model.cell import drop_seed

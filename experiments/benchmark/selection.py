@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fl_alloc.baselines.modeling.selection import Round, round_of, solve_selection
+from fl_alloc.baselines.formulations.selection import Round, round_of, solve_selection
 from fl_alloc.experiments.benchmark.processes import Process
 from fl_alloc.experiments.cli.streams import prints_to_stderr
 from fl_alloc.inputs import load_settings

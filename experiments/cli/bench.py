@@ -145,9 +145,9 @@ def _time_own(
 ) -> None:
     from fl_alloc.experiments.benchmark import overhead
     from fl_alloc.experiments.display.tables import render_columns
-    from fl_alloc.experiments.own_parameters import of_model
     from fl_alloc.experiments.problems.files import load_problem
     from fl_alloc.experiments.schemes import resolve_model
+    from fl_alloc.experiments.schemes.own_parameters import of_model
 
     with prints_to_stderr():
         if problem is not None:

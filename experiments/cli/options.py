@@ -101,8 +101,8 @@ def noted_model(
     spec: str | None, flags: list[str] | None, settings: Settings
 ) -> tuple["type[Model] | None", dict[str, Any]]:
     """The user's model and the values of --set, after saying where a shared name's value went."""
-    from fl_alloc.experiments.own_parameters import namesake_notes, of_model
     from fl_alloc.experiments.schemes import resolve_model
+    from fl_alloc.experiments.schemes.own_parameters import namesake_notes, of_model
 
     with prints_to_stderr():
         model, given = resolve_model(spec), split_pairs(flags)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.errors import percent
-from fl_alloc.experiments.absences import MEANINGS, absences, absent
+from fl_alloc.experiments.display.absences import MEANINGS, absences, absent
 from fl_alloc.experiments.display.results import (
     TableColumn,
     cost_columns,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fl_alloc.errors import InputError, percent
-from fl_alloc.experiments.absences import absences, absent
 from fl_alloc.experiments.comparison import Comparison
+from fl_alloc.experiments.display.absences import absences, absent
 from fl_alloc.experiments.display.comparison import on_scenario, title_of
 from fl_alloc.experiments.display.labels import NOT_PROVEN, OBJECTIVE, Label, label_of
 from fl_alloc.experiments.display.results import has_own_cost, problem_title

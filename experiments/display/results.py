@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fl_alloc.errors import percent
-from fl_alloc.experiments.absences import absences, absent
 from fl_alloc.experiments.display import tables
+from fl_alloc.experiments.display.absences import absences, absent
 from fl_alloc.experiments.display.labels import Label
 from fl_alloc.experiments.display.terminal import paragraph
 from fl_alloc.experiments.execution.tasks import AnyResult

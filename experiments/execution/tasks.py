@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from fl_alloc.experiments.own_parameters import with_parameters
 from fl_alloc.experiments.problems.results import Instance, ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme, run
+from fl_alloc.experiments.schemes.own_parameters import with_parameters
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario, has_selection
 from fl_alloc.solvers.node_limit import NODES

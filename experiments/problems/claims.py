@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.baselines.modeling.conditions import whole_entries
-from fl_alloc.baselines.modeling.evaluation import TOLERANCE
-from fl_alloc.baselines.modeling.statement import Statement
+from fl_alloc.baselines.general.judge.evaluation import TOLERANCE
+from fl_alloc.baselines.general.reading.conditions import whole_entries
+from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.files import Data, copied, takes
 from fl_alloc.interrupts import interruptible

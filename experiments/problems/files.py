@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from fl_alloc.baselines.modeling.reports import checked_names, checked_number
+from fl_alloc.baselines.general.reports import checked_names, checked_number
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.own_parameters import OwnParameters, of_draw
+from fl_alloc.experiments.schemes.own_parameters import OwnParameters, of_draw
 from fl_alloc.interrupts import interruptible
 from fl_alloc.user_code import describe_failure, function_in, load_module
 

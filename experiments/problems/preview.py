@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.baselines.modeling.solvers.highs import is_linear
+from fl_alloc.baselines.general.solvers.highs import is_linear
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.files import Data, Problem, ProblemFile, takes
 from fl_alloc.experiments.problems.solving import Posed

@@ -8,13 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.baselines.modeling.breaches import breach, breaks_by_itself, undefined_part
-from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, evaluate, value_within
-from fl_alloc.baselines.modeling.holding import complete
-from fl_alloc.baselines.modeling.scaling import scale_at
-from fl_alloc.baselines.modeling.solvers.search import Search
-from fl_alloc.baselines.modeling.solvers.solution import Solution, solution_of
-from fl_alloc.baselines.modeling.statement import Statement
+from fl_alloc.baselines.general.judge.breaches import breach, breaks_by_itself, undefined_part
+from fl_alloc.baselines.general.judge.evaluation import (
+    TOLERANCE,
+    Evaluation,
+    evaluate,
+    value_within,
+)
+from fl_alloc.baselines.general.reading.statement import Statement
+from fl_alloc.baselines.general.solvers.holding import complete
+from fl_alloc.baselines.general.solvers.scaling import scale_at
+from fl_alloc.baselines.general.solvers.search import Search
+from fl_alloc.baselines.general.solvers.solution import Solution, solution_of
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.claims import Fault, NoSolution, Value, Variables, claim_of
 from fl_alloc.experiments.problems.files import Problem

@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS, OwnParameters
 from fl_alloc.experiments.schemes import keywords_of, name_among
+from fl_alloc.experiments.schemes.own_parameters import MODELS, SCENARIOS, OwnParameters
 from fl_alloc.experiments.studies.manifest import Axis
 from fl_alloc.experiments.studies.rows import FACTS, NUMBERS, PROBLEM_EXTRAS, PROBLEM_NUMBERS
 from fl_alloc.inputs.numerals import split_quantity

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.labels import as_text, joined
 from fl_alloc.experiments.execution.time_limit import parse_timeout
-from fl_alloc.experiments.own_parameters import SCENARIOS
 from fl_alloc.experiments.schemes import name_among
+from fl_alloc.experiments.schemes.own_parameters import SCENARIOS
 from fl_alloc.experiments.studies.axes import MOST_POINTS, TRANSFORM, is_parameter, parse_axis
 from fl_alloc.experiments.studies.manifest import Axis, Design
 from fl_alloc.experiments.studies.plot_choices import plot_of, usual_plots, with_plots

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.own_parameters import MODELS, SCENARIOS
+from fl_alloc.experiments.schemes.own_parameters import MODELS, SCENARIOS
 from fl_alloc.experiments.studies.axes import is_parameter, parse_axis
 from fl_alloc.experiments.studies.study import Study
 from fl_alloc.inputs import Settings, load_settings

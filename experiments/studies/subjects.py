@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from fl_alloc.baselines.catalogue import DEFAULT, DEFAULT_SCHEMES
 from fl_alloc.errors import InputError
-from fl_alloc.experiments.own_parameters import namesake_notes, of_model, with_parameters
 from fl_alloc.experiments.schemes import resolve_all, resolve_model
+from fl_alloc.experiments.schemes.own_parameters import namesake_notes, of_model, with_parameters
 from fl_alloc.experiments.studies.axes import Arguments, first_value
 from fl_alloc.experiments.studies.manifest import Design
 from fl_alloc.experiments.studies.rows import Point

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import fl_alloc
-from fl_alloc.baselines.modeling.solvers import symbolic
+from fl_alloc.baselines.general.solvers import symbolic
 from fl_alloc.experiments import Study, compare, run_study, solve
 from fl_alloc.experiments.benchmark import contenders, drops, selection
 from fl_alloc.experiments.benchmark.ipopt import program, run_ipopt

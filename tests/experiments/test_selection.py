@@ -13,9 +13,9 @@ import fl_alloc
 from fl_alloc import InputError, load_scenario, minimize_energy, paper
 from fl_alloc.baselines.catalogue import DEFAULT_SCHEMES
 from fl_alloc.experiments import Study, assert_scheme, compare, open_study, run_study, solve, verify
-from fl_alloc.experiments.absences import absences
 from fl_alloc.experiments.benchmark import selection, stress_selection
 from fl_alloc.experiments.cli import main
+from fl_alloc.experiments.display.absences import absences
 from fl_alloc.experiments.display.plots import round_figure
 from fl_alloc.experiments.verification.paper import subsets
 from fl_alloc.inputs import load_settings

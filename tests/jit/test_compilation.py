@@ -136,7 +136,7 @@ def test_a_clone_imports_its_own_three_folders(tmp_path):
     for folder in ("fl_alloc", "baselines", "experiments"):
         shutil.copytree(root / folder, tmp_path / folder, ignore=lambda *_: ["__pycache__"])
     script = (
-        "import fl_alloc.experiments.schemes as a, fl_alloc.baselines.tdma as b\n"
+        "import fl_alloc.experiments.comparison as a, fl_alloc.baselines.tdma as b\n"
         "print(a.__file__, b.__file__, sep='\\n')"
     )
     assert [Path(line).parent for line in python(tmp_path, "-c", script).splitlines()] == [

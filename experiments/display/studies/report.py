@@ -25,7 +25,7 @@ from fl_alloc.experiments.display.studies.summary_tables import (
     summary_text,
 )
 from fl_alloc.experiments.display.tables import render, render_columns
-from fl_alloc.experiments.own_parameters import MODELS
+from fl_alloc.experiments.schemes.own_parameters import MODELS
 from fl_alloc.experiments.studies import files
 from fl_alloc.experiments.studies.idle import idle_parameters
 from fl_alloc.experiments.studies.manifest import Design, Manifest, flattened

@@ -9,20 +9,26 @@ from itertools import chain, islice
 import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
-from fl_alloc.baselines.modeling.breaches import breach, digits, undefined_part
-from fl_alloc.baselines.modeling.evaluation import BINDING, TOLERANCE, Evaluation, checked, evaluate
-from fl_alloc.baselines.modeling.scaling import has_offset, stand_ins_for_zero
-from fl_alloc.baselines.modeling.solvers.global_search import GlobalRun
-from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
-from fl_alloc.baselines.modeling.solvers.kkt import kkt_residual
-from fl_alloc.baselines.modeling.solvers.search import (
+from fl_alloc.baselines.general.judge.breaches import breach, digits, undefined_part
+from fl_alloc.baselines.general.judge.evaluation import (
+    BINDING,
+    TOLERANCE,
+    Evaluation,
+    checked,
+    evaluate,
+)
+from fl_alloc.baselines.general.reading.statement import Statement
+from fl_alloc.baselines.general.solvers.global_search import GlobalRun
+from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.kkt import kkt_residual
+from fl_alloc.baselines.general.solvers.scaling import has_offset, stand_ins_for_zero
+from fl_alloc.baselines.general.solvers.search import (
     RESCALINGS,
     STARTS,
     Checked,
     Search,
     with_time_of_all,
 )
-from fl_alloc.baselines.modeling.statement import Statement
 from fl_alloc.errors import percent
 from fl_alloc.experiments.problems.files import LIMITS
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, not_run, unanswered

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fl_alloc.atomic import write_bytes
-from fl_alloc.baselines.modeling.solvers.search import GLOBAL_METHODS, STARTS
+from fl_alloc.baselines.general.solvers.search import GLOBAL_METHODS, STARTS
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.user.counterexamples import Counterexample
 from fl_alloc.experiments.verification.user.evidence import ProblemRow, doubted

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fl_alloc.baselines.formulations.solvers import solver_name
-from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
-from fl_alloc.baselines.modeling.statement import Statement
+from fl_alloc.baselines.general.reading.statement import Statement
+from fl_alloc.baselines.general.solvers.ipopt import IPOPT
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.progress import progress_bar
 from fl_alloc.experiments.problems.claims import claim_of

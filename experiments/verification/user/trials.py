@@ -9,16 +9,16 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER, SOLVERS, available
-from fl_alloc.baselines.modeling.breaches import breaks_by_itself
-from fl_alloc.baselines.modeling.evaluation import TOLERANCE, Evaluation, value_within
-from fl_alloc.baselines.modeling.holding import complete
-from fl_alloc.baselines.modeling.solvers.branching import with_whole_fixed
-from fl_alloc.baselines.modeling.solvers.global_search import GlobalRun, GlobalSearch
-from fl_alloc.baselines.modeling.solvers.highs import is_linear
-from fl_alloc.baselines.modeling.solvers.ipopt import IPOPT
-from fl_alloc.baselines.modeling.solvers.search import Checked, Feasibility, Search, is_feasible
-from fl_alloc.baselines.modeling.solvers.solution import why_unproven
-from fl_alloc.baselines.modeling.statement import Statement, quietly
+from fl_alloc.baselines.general.judge.breaches import breaks_by_itself
+from fl_alloc.baselines.general.judge.evaluation import TOLERANCE, Evaluation, value_within
+from fl_alloc.baselines.general.reading.statement import Statement, quietly
+from fl_alloc.baselines.general.solvers.branching import with_whole_fixed
+from fl_alloc.baselines.general.solvers.global_search import GlobalRun, GlobalSearch
+from fl_alloc.baselines.general.solvers.highs import is_linear
+from fl_alloc.baselines.general.solvers.holding import complete
+from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.search import Checked, Feasibility, Search, is_feasible
+from fl_alloc.baselines.general.solvers.solution import why_unproven
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.problems.claims import (
     Claim,

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import fl_alloc
+from fl_alloc.baselines.general.solvers import global_search
+from fl_alloc.baselines.general.solvers.claimed import Claimed
 from fl_alloc.baselines.modeling import Model
-from fl_alloc.baselines.modeling.solvers import global_search
-from fl_alloc.baselines.modeling.solvers.claimed import Claimed
 from fl_alloc.errors import InputError
 from fl_alloc.experiments import Study, check_problem, compare, run_study, solve
 from fl_alloc.experiments.benchmark import discrete

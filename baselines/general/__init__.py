@@ -1,0 +1,1 @@
+"""Any CVXPY problem: read, solved and judged."""

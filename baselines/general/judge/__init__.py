@@ -1,0 +1,1 @@
+"""What is feasible, what is better, and what is proven."""

@@ -1,0 +1,1 @@
+"""Scaling and solvers. They propose points and multipliers, and never decide."""

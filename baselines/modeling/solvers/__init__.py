@@ -1,1 +1,0 @@
-"""Generic solvers for a `Statement`, and the check of the KKT conditions."""
