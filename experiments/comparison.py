@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 _NOT_NUMBERS = (
     *("scheme", "objective", "status", "violated", "bottlenecks"),
-    *("message", "compiled", "solver"),
+    *("message", "compiled", "solver", "proof"),
 )
 
 
@@ -91,7 +91,8 @@ class Comparison(NamedTuple):
         import pandas as pd
 
         frame = pd.DataFrame(self.records())
-        return frame.astype({key: float for key in frame.columns if key not in _NOT_NUMBERS})
+        numbers = (key for key in frame.columns if key not in _NOT_NUMBERS or key in self.reported)
+        return frame.astype(dict.fromkeys(numbers, float))
 
 
 def compare(
@@ -138,6 +139,7 @@ def compare(
         `excess`, the share by which it is worse than the optimum; and a column for each quantity of
         your `report`. One that is infeasible, raises, breaks a constraint or runs out of time has
         NaN for its figures and the reason in `message`. A problem has no energy, time or eta.
+        For a problem or a model, `proof` is "checked", "solver" or null.
 
     Examples
     --------
@@ -267,6 +269,6 @@ def summarise(result: AnyResult) -> dict[str, Any]:
         **figures(result, *(["most_participants"] if has_selection(result.scenario) else [])),
         # A model's further variables. Those with a value for each device are among the devices.
         **{f"model_{key}": x for key, x in further.items() if isinstance(x, float)},
-        **({"solver": result.solver} if hasattr(result, "solver") else {}),
+        **figures(result, *(["solver", "proof"] if hasattr(result, "solver") else [])),
         **further_figures(result),
     }

@@ -12,6 +12,7 @@ import numpy as np
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.formulations import feasible_points as points
 from fl_alloc.baselines.formulations import quadrature
+from fl_alloc.baselines.general.judge.ledger import Judge
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.baselines.general.solvers.solution import Solution, solution_of
@@ -98,10 +99,10 @@ def solve_selection(
 ) -> tuple[Solution, Integers | None]:
     """The general solver's answer, and the devices that take part in it."""
     statement = Statement(_program(r, fewest, most))
-    solution = solution_of(Search(statement, np.random.default_rng(0)), nodes=nodes)
+    solution = solution_of(Search(Judge(statement), np.random.default_rng(0)), nodes=nodes)
     if solution.found is None or solution.status not in ("optimal", "feasible"):
         return solution, None
-    return solution, r.members[statement.values_at(solution.found.point)["x"] > 0.5]
+    return solution, r.members[statement.values_at(solution.found.entries)["x"] > 0.5]
 
 
 def _program(r: Round, fewest: int, most: int) -> cp.Problem:

@@ -192,6 +192,24 @@ class Formulation:
             )
         return statement
 
+    @cached_property
+    def posed(self) -> Statement:
+        """What solvers get: without the constraints on held variables alone, which no solver can
+        help to meet. A scheme's values may miss those by the allowance."""
+        if not self.held:
+            return self.statement
+        problem, labels = self.problem()
+        kept = {
+            label: x
+            for label, x in zip(labels, problem.constraints, strict=True)
+            if label in self._holds() or {y.name() for y in x.variables()} - self.held.keys()
+        }
+        if len(kept) == len(labels):
+            return self.statement
+        return Statement(
+            cp.Problem(problem.objective, [*kept.values()]), [*kept], self.model._whole
+        )
+
     def problem(self) -> tuple[Any, list[str]]:
         """In CVXPY, with a label for each constraint."""
         m, part, goal = self.model, self.parts, self.goal
@@ -247,7 +265,10 @@ class Formulation:
             if "eta" not in self.used:
                 raise UnsupportedError(f"there is no eta to fix: {self.name} has none here")
             fixed[f"eta = {rule.eta}"] = m.eta == rule.eta
-        return fixed | {f"the held {name}": m.variable(name) == x for name, x in self.held.items()}
+        return fixed | self._holds()
+
+    def _holds(self) -> dict[str, Any]:
+        return {f"the held {name}": self.model.variable(name) == x for name, x in self.held.items()}
 
     def each(self, expression: Any) -> Floats:
         """Its value for each device, at the point that the statement was last given."""

@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.catalogue import Restriction
-from fl_alloc.baselines.general.judge.evaluation import Evaluation, evaluate
-from fl_alloc.baselines.general.reading.statement import quietly
+from fl_alloc.baselines.general.breaches import worst_residual, worst_row
+from fl_alloc.baselines.general.judge.ledger import Judge, Proof
+from fl_alloc.baselines.general.judge.points import Point, point_at
+from fl_alloc.baselines.general.reading.statement import quietly, usable
+from fl_alloc.baselines.general.solvers.solution import is_admitted
 from fl_alloc.baselines.modeling.formulation import Formulation, domain_fault
 from fl_alloc.baselines.modeling.model import Model, has_own_cost
 from fl_alloc.errors import UnsupportedError, percent
 from fl_alloc.model.allocation import VARIABLES, Allocation
 from fl_alloc.model.costs import CONSTRAINTS, DEVICE_CONSTRAINTS, ROW, ROWS
-from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE, as_evaluation
 from fl_alloc.model.evaluator import Evaluation as Costs
+from fl_alloc.model.evaluator import as_evaluation
 from fl_alloc.model.objectives import TIME, checked_objective
 from fl_alloc.model.result import Result
 from fl_alloc.model.scenario import Scenario
@@ -43,6 +46,8 @@ class ModelResult(Result):
         The quantities of the model's `report`, by name.
     solver : str
         The method: "IPOPT", or for whole numbers "branch and bound" or "enumeration".
+    proof : {"checked", "solver"} or None
+        What its bound, or its infeasibility, rests on.
     own_cost : bool
         Whether `value` counts a `cost_j` of the model's own.
 
@@ -60,6 +65,7 @@ class ModelResult(Result):
     own_cost: bool = False
     reported: dict[str, float] = field(default_factory=dict)
     solver: str = "IPOPT"
+    proof: Proof | None = None
     # Every variable's value, and the seconds that Ipopt itself took.
     _point: dict[str, Floats] = field(default_factory=dict)
     _solver_time_s: float = 0.0
@@ -155,7 +161,16 @@ def score_model(
         return ModelResult(scenario, name, objective, "failed", message=fault)
     s = form.statement
     point = s.flat(values) if "round_time_s" in given else form.with_least_round(values)
-    return result_of(form, evaluate(s, point, point), name)
+    found = point_at(s, point)
+    if is_admitted(found, partial(_solved, form)):
+        return result_of(form, found, name)
+    return result_of(form, found, name, *violation(form, found))
+
+
+def _solved(form: Formulation) -> Judge:
+    from fl_alloc.baselines.modeling.solving import solved  # which imports this module
+
+    return solved(form)[0]
 
 
 def _misfit(form: Formulation, allocation: Allocation, given: dict[str, Any]) -> str:
@@ -177,9 +192,12 @@ def _out_of_domain(form: Formulation, values: dict[str, Any]) -> str:
 
 
 @quietly
-def result_of(form: Formulation, found: Evaluation, name: str) -> ModelResult:
+def result_of(
+    form: Formulation, found: Point, name: str, violated: str | None = None, message: str = ""
+) -> ModelResult:
+    """It is `failed` if a constraint is `violated`."""
     s, scenario = form.statement, form.scenario
-    values = s.named(found.point)
+    values = s.named(found.entries)
     # A model that does not share out the band lets each device use all of it.
     t, b, f, p = (values.get(key, scenario.bandwidth_hz) for key in VARIABLES)
     eta = values["eta"].item() if "eta" in values else None
@@ -187,9 +205,11 @@ def result_of(form: Formulation, found: Evaluation, name: str) -> ModelResult:
         scenario,
         name,
         form.goal.name,
-        "feasible",
+        "failed" if violated else "feasible",
         Allocation(t, b, f, p, eta, access=form.rule.access),
         _costs(form, found),
+        message,
+        violated,
         variables={
             key: values[key] if values[key].ndim else values[key].item() for key in form.further
         },
@@ -197,23 +217,29 @@ def result_of(form: Formulation, found: Evaluation, name: str) -> ModelResult:
         _value=found.value,
         _point=values,
     )
-    if found.worst > FEASIBILITY_TOLERANCE:
-        result.status = "failed"
-        result.violated, result.message = violation(form, found)
-    else:
+    if not violated:
         result.reported = form.reported()
     return result
 
 
-def violation(form: Formulation, found: Evaluation) -> tuple[str, str]:
-    """The worst constraint, and a phrase on how it is broken."""
-    s, row = form.statement, int(found.residuals.argmax())
-    if not math.isfinite(found.worst):
+def violation(form: Formulation, found: Point, among: Any = True) -> tuple[str, str]:
+    """The worst constraint `among` the rows, and a phrase on how it is broken."""
+    s, row = found.statement, worst_row(found, among)
+    if row is None or not found.has_value:
         return "domain", "breaks the domain constraint: the model's expressions are not finite"
     label, (_, entry) = s.label(row), s.place(row)
     per_device = (s.owner == s.owner[row]).sum() == form.scenario.users > 1
     where = f" at device {form.scenario.ids[entry]}" if per_device else ""
-    return label, f"breaks {spoken(label)} by {percent(found.worst)}{where}"
+    beyond = ", and is better than any feasible point can be" if found.is_feasible else ""
+    return label, f"breaks {spoken(label)} by {percent(_shares(found)[row])}{where}{beyond}"
+
+
+@quietly
+def _shares(found: Point) -> Floats:
+    """Each row's excess beyond rounding, as a share of its larger side."""
+    larger = (found.statement.rows.magnitude(found.nodes) + np.abs(found.excess)) / 2
+    beyond = np.maximum(found.violations, np.minimum(found.excess, 0))
+    return np.where(np.isinf(found.excess), np.sign(found.excess), beyond / usable(larger))
 
 
 def spoken(label: str) -> str:
@@ -221,19 +247,20 @@ def spoken(label: str) -> str:
     return label if " " in label else f"the {label} constraint"
 
 
-def _costs(form: Formulation, found: Evaluation) -> Costs:
+def _costs(form: Formulation, found: Point) -> Costs:
     s, part, rows = form.statement, form.parts, np.full((ROWS, form.scenario.users), -np.inf)
-    s.assign(found.point)
+    s.assign(found.entries)
     rounds, round_s = (form.each(x)[0] for x in (part["rounds"], form.model.round_time_s))
     compute_s, finish_s = form.each(form.compute_s), form.finish_s()
     rows[ROW.compute_s] = compute_s
     rows[ROW.compute_j] = form.each(part["computation_energy_j"])
     rows[ROW.upload_j] = form.each(part["communication_energy_j"])
 
+    shares = _shares(found)
     worst = dict.fromkeys(CONSTRAINTS, -math.inf) | {"deadline": 0.0, "domain": 0.0}
     for k, condition in enumerate(s.conditions):
         if condition.label in worst:
-            worst[condition.label] = float((own := found.residuals[s.owner == k]).max())
+            worst[condition.label] = float((own := shares[s.owner == k]).max())
             if condition.label in DEVICE_CONSTRAINTS:
                 rows[getattr(ROW, condition.label)] = own
     rows[ROW.deadline] = rounds * finish_s / form.scenario.deadline_s - 1
@@ -246,6 +273,6 @@ def _costs(form: Formulation, found: Evaluation) -> Costs:
     figures = (
         *(compute_j + upload_j, compute_j, upload_j),
         *(rounds * round_s, computing_s, rounds * round_s - computing_s),
-        *(rounds, form.each(part["local_steps"]).mean(), found.worst),
+        *(rounds, form.each(part["local_steps"]).mean(), worst_residual(found)),
     )
     return as_evaluation([*map(float, figures), *worst.values()], rows)

@@ -5,35 +5,30 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.catalogue import Restriction
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS
-from fl_alloc.baselines.general.judge.evaluation import Evaluation, checked, evaluate
+from fl_alloc.baselines.general.breaches import broken_by
+from fl_alloc.baselines.general.judge.ledger import Judge, Proof
+from fl_alloc.baselines.general.judge.points import Point, point_at
 from fl_alloc.baselines.general.reading.convexity import convexity
-from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
-from fl_alloc.baselines.general.solvers.ipopt import IPOPT, solve_smooth
-from fl_alloc.baselines.general.solvers.search import Checked, Search, is_feasible
-from fl_alloc.baselines.general.solvers.smooth import Program
-from fl_alloc.baselines.general.solvers.solution import NOT_FOUND, of_global
+from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.search import Search, meets_rows
+from fl_alloc.baselines.general.solvers.solution import NOT_FOUND, Solution, solution_of
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
-from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, spoken, violation
-from fl_alloc.baselines.modeling.starts import starts
+from fl_alloc.baselines.modeling.scoring import ModelResult, result_of, violation
+from fl_alloc.baselines.modeling.starts import ModelStarts
 from fl_alloc.errors import InfeasibleError, InputError, UnsupportedError
-from fl_alloc.model.evaluator import FEASIBILITY_TOLERANCE
 from fl_alloc.model.objectives import TIME, checked_objective
-from fl_alloc.model.result import CERTIFIED_GAP, Status
+from fl_alloc.model.result import CERTIFIED_GAP
 from fl_alloc.model.scenario import Scenario
 from fl_alloc.solvers.node_limit import NODES
 from fl_alloc.user_code import load_function
-
-# A variable that ends this many times above or below its start has nothing to hold it.
-_ADRIFT = 1e20
 
 
 def load_model(spec: "str | type[Model]") -> type[Model]:
@@ -116,203 +111,119 @@ def optimise(
                 f"{scheme} does not cover a model of your own; {', '.join(RESTRICTIONS)} do"
             )
         rule = RESTRICTIONS[scheme] if held is None else Restriction()
-        search = _ModelSearch(Formulation(model, scenario, goal, rule, held), scheme, nodes)
+        return _optimum(Formulation(model, scenario, goal, rule, held), scheme, rivals, nodes)
     except UnsupportedError as error:
         return ModelResult(scenario, scheme, objective, "unsupported", message=str(error))
-    result = search.result(rivals)
-    result._solver_time_s = sum(run.solve_s for run in search.runs)
+
+
+def _optimum(
+    form: Formulation, scheme: str, rivals: Sequence[Mapping[str, Floats]], nodes: int
+) -> ModelResult:
+    _, solution, least_deadline_s = solved(form, rivals, nodes)
+    if solution.found and solution.status in ("optimal", "feasible"):
+        result = _scored(form, solution.found, scheme)
+        held = form.held or None
+        given = (type(form.model), form.scenario, scheme, TIME.name, held, (), nodes)
+        result._fastest = partial(optimise, *given)
+    else:
+        result = ModelResult(form.scenario, scheme, form.goal.name, solution.status)
+        result.min_deadline_s = least_deadline_s
+    if not result.violated:
+        result.status, result.message, result.proof = (
+            solution.status,
+            solution.message,
+            solution.proof,
+        )
+        result._bound = (
+            None if solution.bound is None else min(solution.bound, result.value or math.inf)
+        )
+    result.solver, result._solver_time_s = solution.solver or IPOPT, solution.solver_time_s
     return result
 
 
-class _ModelSearch:
+class Solved(NamedTuple):
+    """The least deadline is known only where there is no point: infinite if none is long enough."""
+
+    judge: Judge
+    solution: Solution
+    least_deadline_s: float | None = None
+
+
+def solved(
+    form: Formulation, rivals: Sequence[Mapping[str, Floats]] = (), nodes: int = NODES
+) -> Solved:
     """A model has starts of its own, and its least time tells whether a deadline can be met."""
+    s, starts = form.posed, ModelStarts(form)
+    judge = Judge(s, convexity(s, try_dcp=False))
+    if s is not form.statement:
+        start = point_at(form.statement, form.statement.flat(s.named(starts.first)))
+        if (own := broken_by(start, form.statement.entries_of(form.held))).any():
+            return _never(judge, f"it {violation(form, start, own)[1]}", "checked")
+    search = Search(judge, np.random.default_rng(0), starts=starts)
+    run, hints = search.descend(starts.first), []
+    if meets_rows(run) and s.integer.any():
+        hints = [run.require().entries]
+    elif not meets_rows(run) and form.goal.has_deadline:
+        fastest = _fastest(form, nodes)
+        if too_slow := _too_slow(form, judge, fastest):
+            return too_slow
+        assert fastest.found
+        hints = [s.flat(fastest.found.statement.named(fastest.found.entries))]
+        search.scored(hints[0], hints[0])
+    # SCIP cannot prove a model this large.
+    solution = solution_of(search, hints, list(map(s.flat, rivals)), nodes, with_scip=False)
+    solution = solution._replace(
+        solver_time_s=max(solution.solver_time_s, sum(x.solve_s for x in search.runs))
+    )
+    if solution.status != "infeasible":
+        return Solved(judge, solution)
+    if form.goal.has_deadline and (too_slow := _too_slow(form, judge, _fastest(form, nodes))):
+        return too_slow
+    nearest = solution.found
+    why = (
+        f"the nearest point {violation(form, nearest)[1]}"
+        if nearest and nearest.broken.any()
+        else solution.message
+    )
+    return _never(judge, why, solution.proof)
 
-    def __init__(self, form: Formulation, scheme: str, nodes: int) -> None:
-        self.nodes = nodes
-        self.form, self.scheme, self.statement = form, scheme, form.statement
-        self.proof = convexity(self.statement, try_dcp=False)
-        self.runs: list[Checked] = []
 
-    def result(self, rivals: Sequence[Mapping[str, Floats]] = ()) -> ModelResult:
-        own = self._own_result()
-        others = (self._given(self.statement.flat(values)) for values in rivals)
-        feasible = [run for run in others if is_feasible(run)]
-        if self.statement.integer.any() and (own.solved or feasible):
-            return self._with_whole_numbers([run.require() for run in feasible])
-        if own.status == "optimal":  # a proof stands unless a feasible point contradicts it
-            best = self._best().require()
-            feasible = [run for run in feasible if best.gain_of(run.require()) > CERTIFIED_GAP]
-        if not feasible or (own.status == "failed" and any(map(is_feasible, self.runs))):
-            return own
-        for run in feasible:
-            self.runs.append(run)
-            self._descend(run.require().point, "precise")
-        return self._result_at(self._best())
+def _fastest(form: Formulation, nodes: int) -> Solution:
+    timed = Formulation(type(form.model), form.scenario, TIME, form.rule, form.held)
+    return solved(timed, (), nodes).solution
 
-    def _with_whole_numbers(self, rivals: list[Evaluation]) -> ModelResult:
-        """Branch and bound, from the relaxation's optimum. SCIP cannot prove a model this large."""
-        search = Search(self.statement, np.random.default_rng(0), self.proof)
-        start = self._best().require() if any(map(is_feasible, self.runs)) else rivals[0]
-        found = GlobalSearch(search, self.nodes, start=start.point).run(with_scip=False)
-        best = of_global(search, found, sorted(rivals, key=lambda x: x.merit))
-        if best.found is not None:
-            result = self._scored(best.found)
-            if result.solved:
-                result.status, result.message, result.solver = (
-                    best.status,
-                    best.message,
-                    best.solver,
-                )
-                result._bound = (
-                    None if best.bound is None else min(best.bound, result.value or np.inf)
-                )
-            return result
-        if best.status == "failed":
-            return self._failed(best.message)
-        verdict = self._from_fastest() if self.form.goal.has_deadline else None
-        return verdict or self._never("no whole numbers meet the constraints")
 
-    def _given(self, point: Floats) -> Checked:
-        return self._checked(Answer(point, IPOPT, "no gain on a given point", gap=math.inf))
-
-    def _own_result(self) -> ModelResult:
-        s = self.statement
-        if s.impossible.any() and not self.form.goal.has_deadline:
-            return self._never(f"{spoken(s.label(int(s.impossible.argmax())))} cannot be met")
-        points = starts(self.form)
-        first = next(points)
-        if not s.impossible.any():
-            self._descend(first, "quick")
-        if not any(map(is_feasible, self.runs)):
-            find_start = self._from_fastest if self.form.goal.has_deadline else self._from_phase_one
-            if verdict := find_start():
-                return verdict
-        while not self._is_settled() and (start := next(points, None)) is not None:
-            self._descend(start, "quick" if any(map(self._is_stationary, self.runs)) else "precise")
-        best = self._best()
-        adrift = np.abs(np.log(best.require().point / first)) > math.log(_ADRIFT)
-        if adrift.any() and not self._is_stationary(best):
-            name = s.entry_name(int(adrift.argmax()))
-            return self._failed(
-                f"the model appears to be unbounded: nothing holds {name}; give it a limit"
-            )
-        return self._result_at(best)
-
-    def _bound(self, run: Checked) -> float:
-        """What the gap leaves of the user's own objective."""
-        with np.errstate(all="ignore"):
-            return self.statement.core.value_at(run.require().merit - run.gap)
-
-    def _is_stationary(self, run: Checked) -> bool:
-        """The gap must be small for the core, whose convexity gives it, and for the objective."""
-        found = run.require()
-        if not is_feasible(run) or found.flat or not run.gap <= CERTIFIED_GAP * found.unit:
-            return False
-        return found.value - self._bound(run) <= CERTIFIED_GAP * abs(found.value)
-
-    def _is_settled(self) -> bool:
-        """Without convexity, two starts must reach the best value."""
-        feasible = [run.require() for run in self.runs if is_feasible(run)]
-        if not feasible:
-            return False
-        best = min(feasible, key=lambda found: found.merit)
-        stationary = (run.require() for run in self.runs if self._is_stationary(run))
-        reached = [found for found in stationary if found.gain_of(best) <= CERTIFIED_GAP]
-        return len(reached) >= (1 if self.proof.proven else 2)
-
-    def _descend(self, start: Floats, quality: str) -> None:
-        program = Program(self.statement, self.statement.positive, start=start)
-        self.runs.append(
-            self._checked(solve_smooth(program, start, start, quality, self.proof.rules))
-        )
-
-    def _checked(self, run: Answer[Floats]) -> Checked:
-        return checked(self.statement, run, run.require())
-
-    def _from_fastest(self) -> ModelResult | None:
-        """The least time gives a start if it is within the deadline, and may prove that none is."""
-        form, deadline_s = self.form, self.form.scenario.deadline_s
-        timed = Formulation(type(form.model), form.scenario, TIME, form.rule, form.held)
-        quickest = _ModelSearch(timed, self.scheme, self.nodes)
-        fastest = quickest.result()
-        if fastest.value is None:
-            return self._without_point(fastest.status, fastest.message, fastest.min_deadline_s)
-        if fastest.value > deadline_s * (1 + FEASIBILITY_TOLERANCE):
-            if (fastest.lower_bound_s or 0) > deadline_s:
-                message = str(InfeasibleError(fastest.value))
-                return self._without_point("infeasible", message, fastest.value)
-            why = fastest.message or "that is too near the deadline for a proof"
-            return self._failed(
-                f"{NOT_FOUND}: the least time found is {fastest.value:.6g} s ({why})"
-            )
-        best = quickest._best()
-        point = self.statement.flat(quickest.statement.named(best.require().point))
-        self.runs.append(self._given(point))
-        self._descend(point, "precise")
+def _too_slow(form: Formulation, judge: Judge, fastest: Solution) -> Solved | None:
+    """The answer, if the least time is beyond the deadline."""
+    if fastest.status in ("infeasible", "failed"):
+        return Solved(judge, fastest, math.inf if fastest.status == "infeasible" else None)
+    assert fastest.found
+    least_s, deadline_s = fastest.found.value, form.scenario.deadline_s
+    if least_s <= deadline_s:
         return None
-
-    def _from_phase_one(self) -> ModelResult | None:
-        s, tries = self.statement, []
-        proof = convexity(s, constraints_only=True, try_dcp=False)
-        for start in starts(self.form):
-            program = Program(s, s.positive, phase_one=True, start=start)
-            run = self._checked(solve_smooth(program, start, start, "precise", proof.rules))
-            if is_feasible(run):
-                self.runs.append(run)
-                self._descend(run.require().point, "precise")
-                return None
-            if proof.proven and run.claimed > FEASIBILITY_TOLERANCE:
-                return self._never(f"the nearest point {violation(self.form, run.require())[1]}")
-            tries.append(run)
-        nearest = min(tries, key=lambda run: run.residual)
-        breach = violation(self.form, nearest.require())[1]
-        why = f"Ipopt ended with {nearest.status}" if proof.proven else proof.reason
-        return self._failed(f"{NOT_FOUND} ({why}); the best of {len(tries)} starts {breach}")
-
-    def _never(self, why: str) -> ModelResult:
-        return self._without_point("infeasible", f"no deadline is long enough: {why}", math.inf)
-
-    def _failed(self, message: str) -> ModelResult:
-        return self._without_point("failed", message, None)
-
-    def _without_point(self, status: Status, message: str, least_s: float | None) -> ModelResult:
-        form = self.form
-        result = ModelResult(form.scenario, self.scheme, form.goal.name, status, message=message)
-        result.min_deadline_s = least_s
-        return result
-
-    def _best(self) -> Checked:
-        """A stationary point wins over one that is better only by a hair."""
-
-        def merit(run: Checked) -> float:
-            found = run.require()
-            bonus = CERTIFIED_GAP / 10 * found.unit if self._is_stationary(run) else 0.0
-            return found.merit - bonus
-
-        return min(filter(is_feasible, self.runs), key=merit)
-
-    def _result_at(self, run: Checked) -> ModelResult:
-        result = self._scored(run.require())
-        if not self.proof.proven:
-            result.message = (
-                f"the best of {len(self.runs)} starts, not proven optimal: {self.proof.reason}"
-            )
-        elif self._is_stationary(run):
-            result.status, result._bound = "optimal", min(self._bound(run), result._value or np.inf)
-        else:
-            result.message = f"not certified: Ipopt ended with {run.status}, and the gap is open"
-        return result
-
-    def _scored(self, found: Evaluation) -> ModelResult:
-        form, s = self.form, self.statement
-        # A round that is longer than it need be, at no cost, is cut to its last upload.
-        point = form.with_least_round(s.named(found.point))
-        if not np.allclose(point, found.point, CERTIFIED_GAP / 100, 0):
-            tight = evaluate(s, point, point)
-            if tight.worst <= FEASIBILITY_TOLERANCE and tight.merit <= found.merit:
-                found = tight
-        result, model, held = result_of(form, found, self.scheme), type(form.model), form.held
-        result._fastest = partial(
-            optimise, model, form.scenario, self.scheme, TIME.name, held or None, (), self.nodes
+    if fastest.bound is not None and fastest.bound > deadline_s:
+        message = str(InfeasibleError(least_s))
+        return Solved(
+            judge, fastest._replace(status="infeasible", message=message, bound=None), least_s
         )
-        return result
+    why = fastest.message or "that is too near the deadline for a proof"
+    message = f"{NOT_FOUND}: the least time found is {least_s:.6g} s ({why})"
+    return Solved(judge, Solution("failed", message))
+
+
+def _never(judge: Judge, why: str, proof: Proof | None) -> Solved:
+    message = f"no deadline is long enough: {why}"
+    return Solved(judge, Solution("infeasible", message, proof=proof), math.inf)
+
+
+def _scored(form: Formulation, found: Point, scheme: str) -> ModelResult:
+    s, values = form.statement, found.statement.named(found.entries)
+    if found.statement is not s:
+        found = point_at(s, s.flat(values))
+    # A round that is longer than it need be, at no cost, is cut to its last upload.
+    entries = form.with_least_round(values)
+    if not np.allclose(entries, found.entries, CERTIFIED_GAP / 100, 0):
+        tight = point_at(s, entries)
+        if tight.is_feasible and tight.merit <= found.merit:
+            found = tight
+    return result_of(form, found, scheme)

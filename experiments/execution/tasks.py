@@ -16,7 +16,6 @@ AnyResult = Result | ProblemResult
 # The user's `Model` or `Problem`, or None for the built-in model.
 Subject = Any
 SELECTION_FIGURES = ("participants", "participant_samples")
-_DOUBTS = ("not proven", "not certified")
 
 
 class Task(NamedTuple):
@@ -70,5 +69,8 @@ def further_figures(result: AnyResult) -> dict[str, float]:
 
 
 def lacks_proof(status: str, message: str | None) -> bool:
-    """Whether a scheme sought an optimum, and has a point that it could not prove to be one."""
-    return status == "feasible" and any(doubt in (message or "") for doubt in _DOUBTS)
+    """Whether a scheme sought an optimum, and has a point that it could not prove to be one.
+
+    Nothing else gives a feasible row a message.
+    """
+    return status == "feasible" and bool(message)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fl_alloc.baselines.general.solvers.highs import is_linear
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.problems.files import Data, Problem, ProblemFile, takes
 from fl_alloc.experiments.problems.solving import Posed
@@ -37,14 +36,14 @@ def preview(problem: Problem, seed: int, parameters: Mapping[str, Any]) -> Previ
         problem.check_repeatable(seed, parameters)
         posed = Posed(problem, seed, parameters)
         s, search = posed.statement, posed.search()
-        start = np.clip(1.0, s.lower, s.upper) if is_linear(s) else next(search.starts.usual())
+        start = np.clip(1.0, s.lower, s.upper) if s.is_linear else next(search.starts.usual())
         start = np.where(s.integer, np.round(start), start)
         try:
             reported = problem.reported(posed.data, s.values_at(start))
         except InputError:  # it may need a feasible point
             if (found := posed.optimum().found) is None:
                 raise
-            reported = problem.reported(posed.data, s.values_at(found.point))
+            reported = problem.reported(posed.data, s.values_at(found.entries))
     return Preview(posed.data, len(s.lower), s.sense < 0, tuple(reported))
 
 

@@ -19,7 +19,8 @@ class ProblemResult:
     """Its figures are None unless it is solved.
 
     `value` is in the problem's own sense. Two values within `tolerance` cannot be told apart. No
-    point of the scheme's problem is better than `bound`.
+    point of the scheme's problem is better than `bound`. `proof` says what that, or the problem's
+    infeasibility, rests on: "checked" or "solver".
     """
 
     scheme: str
@@ -28,6 +29,7 @@ class ProblemResult:
     value: float | None = None
     tolerance: float | None = None
     bound: float | None = None
+    proof: str | None = None
     gap: float | None = None
     worst_residual: float | None = None
     variables: dict[str, Any] = field(default_factory=dict)
@@ -44,7 +46,7 @@ class ProblemResult:
 
     def record(self) -> dict[str, Any]:
         """Everything but its variables and its reported quantities."""
-        keys = ("scheme", "status", "value", "bound", "gap", "worst_residual", "solver")
+        keys = ("scheme", "status", "value", "bound", "gap", "proof", "worst_residual", "solver")
         return {key: getattr(self, key) for key in (*keys, "solve_time_s", "message")}
 
     def plain_variables(self) -> dict[str, Any]:

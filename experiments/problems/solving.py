@@ -1,5 +1,6 @@
 """One scheme on one instance of a user's problem, scored on the user's own expressions."""
 
+import math
 import sys
 import time
 from collections.abc import Mapping, Sequence
@@ -8,20 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.baselines.general.judge.breaches import breach, breaks_by_itself, undefined_part
-from fl_alloc.baselines.general.judge.evaluation import (
-    TOLERANCE,
-    Evaluation,
-    evaluate,
-    value_within,
-)
+from fl_alloc.baselines.general.breaches import breach, broken_by, fault, worst_residual
+from fl_alloc.baselines.general.judge.ledger import Judge
+from fl_alloc.baselines.general.judge.points import Point
+from fl_alloc.baselines.general.judge.tolerances import GAP
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.baselines.general.solvers.holding import complete
-from fl_alloc.baselines.general.solvers.scaling import scale_at
 from fl_alloc.baselines.general.solvers.search import Search
-from fl_alloc.baselines.general.solvers.solution import Solution, solution_of
-from fl_alloc.errors import InputError
-from fl_alloc.experiments.problems.claims import Fault, NoSolution, Value, Variables, claim_of
+from fl_alloc.baselines.general.solvers.solution import Solution, is_admitted, solution_of
+from fl_alloc.experiments.problems.claims import FormError, hear
 from fl_alloc.experiments.problems.files import Problem
 from fl_alloc.experiments.problems.results import ProblemResult
 from fl_alloc.experiments.schemes import NamedScheme
@@ -61,75 +57,67 @@ class Posed:
         self.statement, self._rng = Statement(self._stated), np.random.default_rng([seed, 0, 1])
 
     def search(self) -> Search:
-        return Search(self.statement, self._rng)
+        return Search(Judge(self.statement), self._rng)
 
     def optimum(self, rivals: Sequence[Mapping[str, Any]] = ()) -> Solution:
         points = list(map(self.statement.point_of, rivals))
         return solution_of(self.search(), rivals=points, nodes=self._nodes)
 
     def answer_of(self, scheme: NamedScheme) -> Solution:
-        s = self.statement
         try:
-            claim = claim_of(scheme.function, "it", self.data, s)
-        except InputError as error:
+            return hear(scheme.function, "it", self.data, self.statement, self)
+        except FormError as error:
             return Solution("failed", str(error))
-        match claim:
-            case Fault(reason):
-                return Solution("failed", reason)
-            case Value():
-                return Solution("unsupported", "it gives a value, and only a point can be scored")
-            case NoSolution():
-                return self._of_no_solution()
-            case Variables(values) if len(values) == len(s.declared):
-                found = self._evaluated(s.point_of(values))
-                fault = self._fault(found)
-                return Solution("failed" if fault else "feasible", fault, found)
-            case Variables(values):
-                return self._completed(values)
 
     def result(self, name: str, solution: Solution) -> ProblemResult:
-        s, found = self.statement, solution.found
-        result = ProblemResult(
-            name, solution.status, solution.message, solver=solution.solver or None
-        )
-        result.solver_time_s = solution.solver_time_s
+        found = solution.found
+        result = ProblemResult(name, solution.status, solution.message, proof=solution.proof)
+        result.solver, result.solver_time_s = solution.solver or None, solution.solver_time_s
         result.build_time_s = self._build_s + solution.compile_time_s
         if not result.solved or found is None:
             return result
-        result.value, result.worst_residual = found.value, found.worst
-        result.tolerance = value_within(s, found, TOLERANCE)
+        result.value, result.worst_residual = found.value + 0.0, worst_residual(found)
+        result.tolerance = found.value_tolerance
         if solution.bound is not None:
-            result.bound = solution.bound
-            size = max(abs(found.value), result.tolerance / TOLERANCE)
-            result.gap = abs(found.value - solution.bound) / size if size else 0.0
-        result.variables = s.values_at(found.point)
+            result.bound = solution.bound + 0.0
+            size = max(abs(found.value), result.tolerance / GAP)
+            gap = abs(found.value - solution.bound)
+            result.gap = gap / size if size else math.inf if gap else 0.0
+        result.variables = self.statement.values_at(found.entries)
         result.reported = self._problem.reported(self.data, result.variables)
         return result
 
-    def _evaluated(self, point: np.ndarray) -> Evaluation:
-        return evaluate(self.statement, point, scale_at(self.statement, point))
+    def of_point(self, point: Point) -> Solution:
+        if is_admitted(point, self._solved):
+            return Solution("feasible", "", point)
+        return Solution("failed", fault(point), point)
 
-    def _fault(self, found: Evaluation) -> str:
-        if found.worst <= TOLERANCE:
-            return ""
-        if part := undefined_part(self.statement, found):
-            return breach(self.statement, found) or f"{part} has no value at its point"
-        return breach(self.statement, found) or f"makes the objective {found.value}"
+    def _solved(self) -> Judge:
+        solution_of(search := self.search(), nodes=self._nodes)
+        return search.judge
 
-    def _completed(self, held: dict[str, Any]) -> Solution:
-        s, names = self.statement, ", ".join(held)
-        point, rest = complete(self._stated, s, held, self._rng, nodes=self._nodes)
-        found = self._evaluated(point)
-        if breaks_by_itself(s, found, s.entries_of(held)):
-            return Solution("infeasible", f"with its {names}, every point {breach(s, found)}")
-        if rest.status in ("infeasible", "failed"):
-            return rest._replace(message=f"with its {names}, {rest.message}")
-        if fault := self._fault(found):
-            return Solution("failed", fault)
-        return rest._replace(found=found)
+    def of_some_variables(self, values: dict[str, Any]) -> Solution:
+        s, names = self.statement, ", ".join(values)
+        point, rest = complete(self._stated, s, values, self._rng, nodes=self._nodes)
+        if (own := broken_by(point, s.entries_of(values))).any():
+            message = f"with its {names}, every point {breach(point, own)}"
+            return Solution("infeasible", message, proof="checked")
+        scored = self.of_point(point)
+        if rest.status in ("optimal", "feasible"):
+            return rest._replace(found=point) if scored.status == "feasible" else scored
+        if rest.found and scored.status == "feasible" and not rest.found.is_exact:
+            message = f"not proven optimal: with its {names}, only the allowance leaves a point"
+            return scored._replace(message=message)
+        return rest._replace(message=f"with its {names}, {rest.message}")
 
-    def _of_no_solution(self) -> Solution:
+    def of_value(self, value: float) -> Solution:
+        return Solution("unsupported", "it gives a value, and only a point can be scored")
+
+    def of_no_solution(self) -> Solution:
         if (best := self.optimum()).status == "infeasible":
             return best
         reason = best.message if best.status == "failed" else "a point is feasible"
         return Solution("failed", f"returned None, which says that there is no solution: {reason}")
+
+    def of_fault(self, reason: str) -> Solution:
+        return Solution("failed", reason)

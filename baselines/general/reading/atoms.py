@@ -3,16 +3,21 @@
 An atom's base class says nothing reliable: `cumprod` extends the class of the affine ones.
 """
 
+import math
 from typing import Any
+
+import numpy as np
 
 from fl_alloc.baselines.general.reading.operation import Operation
 from fl_alloc.baselines.general.reading.operations import (
     Absolute,
+    Atanh,
     Exp,
     Rising,
-    Smooth,
+    Tan,
     Wave,
 )
+from fl_alloc.baselines.general.reading.ranges import EPSILON
 
 # They only assert a property of their argument, which is not taken on trust.
 WRAPS = {
@@ -32,7 +37,8 @@ DIRECT: dict[str, Operation] = {
     "exp": Exp(),
     **{name: Wave(name) for name in ("sin", "cos")},
     **{name: Rising(name) for name in ("sinh", "asinh", "tanh")},
-    **{name: Smooth(name) for name in ("tan", "atanh")},
+    "tan": Tan(),
+    "atanh": Atanh(),
 }
 # They are convex or concave, and left to conic solvers. For some, this argument must be
 # positive semidefinite.
@@ -72,3 +78,30 @@ def name_of_class(kind: type) -> str:
 
 def exponent_of(power: Any) -> float:
     return float(getattr(power.p, "value", power.p))
+
+
+def order_of(norm: Any) -> float:
+    """As the user gave it. CVXPY rounds `p` to a fraction."""
+    return float(norm.original_p)
+
+
+def weights_of(mean: Any) -> list[float]:
+    """Those of a geometric mean that are not 0, as the user gave them. CVXPY rounds `w`."""
+    given = [float(x) for x in mean.p]
+    return [x / math.fsum(given) for x in given]
+
+
+def is_rounded(e: Any) -> bool:
+    """Whether CVXPY's own solvers would get another exponent than the user's, anywhere in it."""
+    return getattr(e, "approx_error", 0) > EPSILON or any(map(is_rounded, e.args))
+
+
+def value_of(e: Any, arguments: list[Any]) -> Any:
+    """An atom's value on constants, with its exponents as the user gave them."""
+    name = name_of(e)
+    if name == "pnorm":
+        p, sizes = order_of(e), np.abs(arguments[0])
+        return np.sum(sizes**p, axis=e.axis, keepdims=e.keepdims) ** (1 / p)
+    if name == "geomean" and e.axis is None:
+        return np.prod(np.ravel(arguments[0], order="F")[e._keep] ** weights_of(e))
+    return e.numeric(arguments)

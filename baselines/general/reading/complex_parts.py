@@ -41,8 +41,8 @@ def part_names(name: str) -> tuple[str, str]:
     return f"Re {name}", f"Im {name}"
 
 
-def as_real(problem: Any, labels: list[str]) -> tuple[Any, list[str]]:
-    """The real problem, and a label for each of its constraints."""
+def as_real(problem: Any, labels: list[str]) -> tuple[Any, list[str], int]:
+    """The real problem, a label for each of its constraints, and how many of those the user stated."""
     split = _Split()
     objective = type(problem.objective)(split(problem.objective.expr).real)
     labelled = [
@@ -50,8 +50,9 @@ def as_real(problem: Any, labels: list[str]) -> tuple[Any, list[str]]:
         for label, constraint in zip(labels, problem.constraints, strict=True)
         for part in split.constraint(constraint)
     ]
+    stated = len(labelled)
     labelled += [pair for x in problem.variables() for pair in split.declared(x)]
-    return cp.Problem(objective, [x for _, x in labelled]), [label for label, _ in labelled]
+    return cp.Problem(objective, [x for _, x in labelled]), [label for label, _ in labelled], stated
 
 
 class _Split:

@@ -25,6 +25,8 @@ class Condition(NamedTuple):
     stated: bool = True
     # A matrix inequality, which the two sides only measure.
     cone: Any = None
+    # Whether it only says that a complex variable is Hermitian, or the like.
+    is_form: bool = False
 
 
 def checked_variables(problem: Any) -> list[Any]:
@@ -48,10 +50,12 @@ def checked_variables(problem: Any) -> list[Any]:
     return variables
 
 
-def conditions_of(problem: Any, variables: list[Any], labels: Sequence[str]) -> Iterator[Condition]:
-    for label, constraint in zip(labels, problem.constraints, strict=True):
-        condition = _condition(label, constraint)
-        yield condition._replace(stated=not label.startswith("the declared"))
+def conditions_of(
+    problem: Any, variables: list[Any], labels: Sequence[str], stated: int
+) -> Iterator[Condition]:
+    """The first `stated` constraints are the user's, and the rest give complex variables their form."""
+    for k, (label, constraint) in enumerate(zip(labels, problem.constraints, strict=True)):
+        yield _condition(label, constraint)._replace(stated=k < stated, is_form=k >= stated)
     for x in variables:
         if x.attributes["symmetric"] or x.attributes["PSD"] or x.attributes["NSD"]:
             yield Condition(f"the symmetry of {x.name()}", x, x.T, x - x.T, True, stated=False)

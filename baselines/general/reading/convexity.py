@@ -17,11 +17,13 @@ Rules = DcpRules | LogLogRules
 class Convexity(NamedTuple):
     """`reason` names the rules that prove it, or else what they fail on.
 
-    A certificate holds only for the functions and in the coordinates of these `rules`.
+    A certificate holds only in the coordinates of these `rules`, and for the rows that they have
+    `covered`.
     """
 
     rules: Rules | None
     reason: str
+    covered: Any = False
 
     @property
     def proven(self) -> bool:
@@ -37,18 +39,19 @@ def convexity(s: Statement, *, constraints_only: bool = False, try_dcp: bool = T
     """A model of training is never convex in its variables, so it need not `try_dcp`."""
     attempts = []
     for name, rules in _rule_sets(s, try_dcp):
-        obstacles = _obstacles(s, rules, constraints_only)
+        covered = _covers_rows(s, rules)
+        obstacles = _obstacles(s, rules, covered, constraints_only)
         if (first := next(obstacles, None)) is None:
-            return Convexity(rules, name)
+            return Convexity(rules, name, covered)
         attempts.append((first, obstacles))
     nearest, _ = min(attempts, key=lambda attempt: len(list(attempt[1])))
     return Convexity(None, f"the DCP and log-log rules do not cover {nearest}")
 
 
-def _obstacles(s: Statement, rules: Rules, constraints_only: bool) -> Iterator[str]:
+def _obstacles(s: Statement, rules: Rules, covered: Mask, constraints_only: bool) -> Iterator[str]:
     if not constraints_only and not _covers_objective(s, rules):
         yield "the objective"
-    uncovered = s.open_rows & ~_covers_rows(s, rules)
+    uncovered = s.open_rows & ~covered
     if uncovered.any() and not constraints_only:
         uncovered &= ~_bounds_the_core(s)
     yield from (s.labels[k] for k in np.unique(s.owner[uncovered]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.general.reading.linear import Interval
+from fl_alloc.baselines.general.reading.ranges import Interval
 
 
 @dataclass(frozen=True)

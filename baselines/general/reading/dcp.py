@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from fl_alloc.arrays import Mask
+from fl_alloc.baselines.general.reading.conic_atoms import ConicAtom
 from fl_alloc.baselines.general.reading.curvature import AFFINE, Curvature, choose, unknown
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
-from fl_alloc.baselines.general.reading.operations import ConicAtom, Power, Product, Quotient
+from fl_alloc.baselines.general.reading.linear import Linear
+from fl_alloc.baselines.general.reading.operations import Power, Product, Quotient
 from fl_alloc.baselines.general.reading.patterns import Patterns
+from fl_alloc.baselines.general.reading.perspective import Perspective
+from fl_alloc.baselines.general.reading.ranges import Interval
 from fl_alloc.baselines.general.reading.scalars import Scalars
 from fl_alloc.baselines.general.reading.tape import Step, Tape
 
@@ -29,7 +32,7 @@ class DcpRules:
             self.curvature[step.nodes] = choose(
                 ranges.is_point[step.nodes], AFFINE, self._composed(step)
             )
-            if isinstance(step.operation, Product | Quotient | Power):
+            if isinstance(step.operation, Product | Quotient | Power | Perspective):
                 for node in step.nodes[_is_unknown(self.curvature[step.nodes])].tolist():
                     self.curvature[node] = found = self._patterns.of_node(node)
                     # A step's entries are alike. Trying them all would outlast the solver.

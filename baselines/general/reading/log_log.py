@@ -22,8 +22,10 @@ from fl_alloc.baselines.general.reading.curvature import (
     choose,
     unknown,
 )
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
+from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operations import Log
+from fl_alloc.baselines.general.reading.ranges import Interval
+from fl_alloc.baselines.general.reading.scalars import ROUNDING
 from fl_alloc.baselines.general.reading.tape import Step, Tape
 
 
@@ -76,7 +78,7 @@ class LogLogRules:
 
     def _apply(self, step: Step) -> None:
         operation, positive = step.operation, step.operation.needs_positive()
-        given = [self._sum(x, positive) for x in operation.rule_arguments(*step.arguments)]
+        given = [self._sum(x, positive) for x in step.arguments]
         has_sign = self._sign[step.nodes] != 0
         self.curvature[step.nodes] = operation.log_log(*given).only_where(has_sign)
         self.less_one[step.nodes] = operation.log_log_less_one(*given)
@@ -103,7 +105,7 @@ class LogLogRules:
         # c z - c is the one term c (z - 1), where there is a rule for z - 1.
         has_rule = (self.less_one.convex | self.less_one.concave)[x.nodes]
         left_over = x.total(np.where(has_rule, x.weights, 0.0)) + x.offset
-        absorbs_constant = (np.abs(left_over) < 1e-13 * np.abs(x.offset))[x.rows]
+        absorbs_constant = (np.abs(left_over) < ROUNDING * np.abs(x.offset))[x.rows]
         is_shifted = absorbs_constant & has_rule
         sign = np.where(is_shifted & (self._ranges.high[x.nodes] <= 1), -sign, sign)
         curvature = choose(is_shifted, self.less_one[x.nodes], self.curvature[x.nodes])
@@ -117,8 +119,7 @@ class LogLogRules:
         fixed = self.is_fixed[x.nodes]
         if not x.nodes[fixed].any():
             return x
-        weights = x.weights * np.where(fixed, self._ranges.low[x.nodes], 1)
-        return Linear.collected(x.size, x.rows, np.where(fixed, 0, x.nodes), weights)
+        return x.with_values(fixed, self._ranges.low)
 
 
 def _side(x: Linear, terms: Curvature, chosen: Mask, is_shifted: Mask) -> Side:

@@ -4,33 +4,46 @@
 certificate would take that for an optimum. So g itself is what is solved, proven and compared.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from operator import add
+from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from fl_alloc.baselines.general.reading import atoms
-from fl_alloc.baselines.general.reading.linear import Interval
+from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operations import Power, Quotient
-from fl_alloc.baselines.general.reading.translation import Translation, dense
+from fl_alloc.baselines.general.reading.ranges import Interval
+from fl_alloc.baselines.general.reading.tape import Tape
+from fl_alloc.baselines.general.reading.translation import Translation
 
 _RISING = {"exp", "log", "log1p", "logistic", "sinh", "tanh", "asinh"}
 _AFFINE = atoms.MOVES | {"addexpression", "negexpression", "sum", "multiply", "mulexpression"}
 
 
-class Core(NamedTuple):
-    """To minimise `sense` times `expression` is to solve the problem. `layers` lie around it."""
+@dataclass(frozen=True)
+class Core:
+    """To minimise `sense` times `expression`, the merit, is to solve the problem.
+
+    `layers` lie around it, the outermost first. Each makes its expression of what is inside it.
+    """
 
     expression: Any
     sense: float
-    layers: tuple[Any, ...] = ()
+    layers: tuple[Callable[[Any], Any], ...] = ()
 
-    def value_at(self, merit: float) -> float:
-        """The user's objective, where `sense` times the core is `merit`."""
-        value: Any = self.sense * merit
+    @cached_property
+    def outer(self) -> tuple[Tape, Linear]:
+        """The user's objective, on a tape whose one entry is the merit."""
+        merit = cp.Variable(self.expression.shape)
+        whole = merit if self.sense > 0 else -merit
         for layer in reversed(self.layers):
-            given = [np.full(x.shape, value) if x.variables() else x.value for x in layer.args]
-            value = dense(layer.numeric(given)).item()
-        return float(value)
+            whole = layer(whole)
+        translate = Translation([merit])
+        return translate.tape, translate(whole)
 
 
 def core_of(objective: Any, sense: float, translate: Translation, ranges: Interval) -> Core:
@@ -38,12 +51,20 @@ def core_of(objective: Any, sense: float, translate: Translation, ranges: Interv
     while True:
         outer = core.expression
         inner = [x for x in outer.args if x.variables()]
+        if atoms.name_of(outer) == "addexpression" and 1 < len(inner) < len(outer.args):
+            constant = sum(x for x in outer.args if not x.variables())
+            layers = (*core.layers, partial(add, constant))
+            return Core(type(outer)(inner), core.sense, layers)
         if len(inner) != 1 or inner[0].size != 1:
             return core
         direction = _direction(outer, inner[0], translate, ranges)
         if direction == 0:
             return core
-        core = Core(inner[0], core.sense * direction, (*core.layers, outer))
+        core = Core(inner[0], core.sense * direction, (*core.layers, partial(_around, outer)))
+
+
+def _around(outer: Any, inner: Any) -> Any:
+    return outer.copy([inner if x.variables() else x for x in outer.args])
 
 
 def _direction(outer: Any, inner: Any, translate: Translation, ranges: Interval) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.general.reading.curvature import UNKNOWN, Curvature, LogLog
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
+from fl_alloc.baselines.general.reading.ranges import Interval
 
 
 class Sized(NamedTuple):
@@ -24,7 +24,8 @@ class Operation:
         raise NotImplementedError
 
     def range(self, *arguments: Interval) -> Any:
-        """The least and the greatest value. The sign follows from them."""
+        """The least and the greatest value, each right to a few units in its last place. An end is
+        0 only if it is so on paper. The judge rounds them outward."""
         return -np.inf, np.inf
 
     def monotonicity(self, *arguments: Interval) -> tuple[Any, ...]:
@@ -46,10 +47,6 @@ class Operation:
     def size(self, value: Floats, *arguments: Sized) -> Any:
         """How large the value would be if nothing cancelled."""
         return np.abs(value)
-
-    def rule_arguments(self, *arguments: Linear) -> tuple[Linear, ...]:
-        """The sums that `range` and the log-log rules are told about."""
-        return arguments
 
     def needs_positive(self) -> bool:
         """Whether its domain keeps the argument at 0 or more."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import rel_entr
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.general.reading.curvature import (
@@ -19,8 +18,16 @@ from fl_alloc.baselines.general.reading.curvature import (
     LogLog,
     choose,
 )
-from fl_alloc.baselines.general.reading.linear import Interval, Linear, interleaved
+from fl_alloc.baselines.general.reading.linear import Linear, interleaved
 from fl_alloc.baselines.general.reading.operation import Operation, Sized
+from fl_alloc.baselines.general.reading.ranges import (
+    EPSILON,
+    SMALLEST,
+    Interval,
+    off_zero,
+    over,
+    times,
+)
 
 
 @dataclass(frozen=True)
@@ -30,9 +37,8 @@ class Product(Operation):
 
     def range(self, x: Interval, y: Interval) -> Any:
         """A bilinear function is extreme at a corner."""
-        corners = np.array([a * b for a in x for b in y])
-        corners[np.isnan(corners)] = 0  # zero times infinity
-        return corners.min(axis=0), corners.max(axis=0)
+        corners = times(np.array(x)[:, None], np.array(y))
+        return corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
 
     def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
         return y.sign, x.sign
@@ -60,9 +66,10 @@ class Quotient(Operation):
     def range(self, x: Interval, y: Interval) -> Any:
         """1/y falls on each side of 0, and has no bound if y can change its sign."""
         sign = y.sign
-        low = np.where(sign == 0, -np.inf, sign / np.abs(y.high))
-        high = np.where(sign == 0, np.inf, sign / np.abs(y.low))
-        return Product().range(x, Interval(low, high))
+        corners = over(np.array(x)[:, None], np.copysign(y, sign))
+        low, high = np.fmin.reduce(corners, axis=(0, 1)), np.fmax.reduce(corners, axis=(0, 1))
+        has_pole = (sign == 0) & (x.magnitude > 0)
+        return np.where(has_pole, -np.inf, low), np.where(has_pole, np.inf, high)
 
     def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
         return y.sign, np.where(y.sign == 0, 0.0, -x.sign)
@@ -104,12 +111,12 @@ class Power(Operation):
         if self.needs_positive():
             x = Interval(*np.abs(np.maximum(x, 0)))
         elif self.is_even:
-            x = Interval(*np.abs(Absolute().range(x)))
-        elif self.p < 0:
-            return Quotient().range(
-                Interval(*np.ones((2, len(x.low)))), Interval(x.low**-self.p, x.high**-self.p)
-            )
-        return np.minimum(x.low**self.p, x.high**self.p), np.maximum(x.low**self.p, x.high**self.p)
+            x = Interval(x.least_magnitude, x.magnitude)
+        bases = np.copysign(x, x.sign) if self.p < 0 else np.array(x)
+        ends = off_zero(bases**self.p, np.where(np.isfinite(bases), np.sign(bases), 0.0))
+        has_pole = (x.sign == 0) & (self.p < 0)
+        low = np.where(has_pole, -np.inf, ends.min(axis=0))
+        return low, np.where(has_pole, np.inf, ends.max(axis=0))
 
     def monotonicity(self, x: Interval) -> tuple[Any, ...]:
         """The slope is p x^(p - 1)."""
@@ -174,6 +181,9 @@ class Rising(Operation):
 class Exp(Rising):
     name: str = "exp"
 
+    def range(self, x: Interval) -> Any:
+        return off_zero(np.exp(x), np.isfinite(x))
+
     def curvature(self, x: Interval) -> Curvature:
         """It is its own second derivative."""
         return CONVEX
@@ -234,39 +244,16 @@ class Log1p(Rising):
 
 
 @dataclass(frozen=True)
-class RelativeEntropy(Operation):
-    """x ln(x/y). With the excess z = y - x, that is minus the Shannon rate x ln(1 + z/x)."""
+class Expm1(Rising):
+    """e^x - 1."""
 
-    def value(self, library: Any, x: Any, y: Any) -> Any:
-        return rel_entr(x, y) if library is np else x * library.log(x / y)
+    name: str = "expm1"
 
-    def rule_arguments(self, x: Linear, y: Linear) -> tuple[Linear, ...]:
-        return x, y, y - x
+    def curvature(self, x: Interval) -> Curvature:
+        return Exp().curvature(x)
 
-    def range(self, x: Interval, y: Interval, excess: Interval) -> Any:
-        """A rate is not negative."""
-        return -np.inf, np.where(excess.low >= 0, 0.0, np.inf)
-
-    def monotonicity(self, x: Interval, y: Interval) -> tuple[Any, ...]:
-        return 0.0, -1.0
-
-    def curvature(self, x: Interval, y: Interval) -> Curvature:
-        """It is the perspective of -ln y."""
-        return CONVEX
-
-    def into_domain(self, x: Floats, y: Floats) -> tuple[Floats, ...]:
-        return np.maximum(x, 0), np.maximum(y, 0)
-
-    def magnitude(self, x: Floats, y: Floats) -> tuple[Any, Any]:
-        return x, x - y
-
-    def log_log(self, x: LogLog, y: LogLog, excess: LogLog) -> Curvature:
-        """The rate's logarithm, X + ln ln(1 + e^(Z - X)), is concave and rises in X and in Z."""
-        is_rate = (x.sign > 0) & (excess.sign > 0)
-        return (x.curvature & excess.curvature & CONCAVE).only_where(is_rate)
-
-    def size(self, value: Floats, x: Sized, y: Sized) -> Any:
-        return np.abs(value) + x.size
+    def log_log(self, x: LogLog) -> Curvature:
+        return Exp().log_log_less_one(x)
 
 
 @dataclass(frozen=True)
@@ -280,7 +267,8 @@ class Huber(Operation):
         return clipped * (2 * x - clipped)
 
     def range(self, x: Interval) -> Any:
-        return 0, np.inf
+        ends = np.array([x.least_magnitude, x.magnitude])
+        return off_zero(self.value(np, ends), ends > 0)
 
     def monotonicity(self, x: Interval) -> tuple[Any, ...]:
         return (x.sign,)
@@ -320,7 +308,7 @@ class Absolute(Piecewise):
         return interleaved([x, -x])
 
     def range(self, x: Interval) -> Any:
-        return np.maximum(0, np.maximum(x.low, -x.high)), np.maximum(-x.low, x.high)
+        return x.least_magnitude, x.magnitude
 
     def monotonicity(self, x: Interval) -> tuple[Any, ...]:
         return (x.sign,)
@@ -381,7 +369,13 @@ class LogSumExp(Operation):
         return library.vertcat(*map(of_group, library.vertsplit(x, self.count)))
 
     def range(self, x: Interval) -> Any:
-        return self.value(np, x.low), self.value(np, x.high)
+        """It is the largest entry plus a logarithm. The two may cancel, which leaves their errors."""
+        ends = np.array([self.value(np, end) for end in x])
+        top = np.array(Maximum(self.count).range(x))
+        # e^-d is off by d units in its last place, and underflows before d is 750.
+        sizes = np.abs(ends) + np.abs(top) + np.minimum(1, 750 * (ends - top))
+        error = np.where(np.isfinite(ends), 4 * self.count * (EPSILON * sizes + SMALLEST), 0.0)
+        return np.maximum(ends[0] - error[0], top[0]), ends[1] + error[1]
 
     def monotonicity(self, x: Interval) -> tuple[Any, ...]:
         return (1.0,)
@@ -404,64 +398,40 @@ class Wave(Operation):
         return getattr(library, self.name)(x)
 
     def range(self, x: Interval) -> Any:
-        return -1, 1
+        """It is monotone between its peaks and its troughs."""
+        ends, peak = self.value(np, np.array(x)), np.pi / 2 if self.name == "sin" else 0.0
+        low = np.where(_may_hold(x, peak + np.pi, 2 * np.pi), -1.0, ends.min(axis=0))
+        return low, np.where(_may_hold(x, peak, 2 * np.pi), 1.0, ends.max(axis=0))
 
     def size(self, value: Floats, x: Sized) -> Any:
         return 1.0
 
 
 @dataclass(frozen=True)
-class Smooth(Operation):
-    """A function of which only the value is known. NumPy and CasADi both know it by `name`."""
-
-    name: str
-
+class Tan(Operation):
     def value(self, library: Any, x: Any) -> Any:
-        return getattr(library, self.name)(x)
+        return library.tan(x)
+
+    def range(self, x: Interval) -> Any:
+        """It rises between its poles."""
+        has_pole = _may_hold(x, np.pi / 2, np.pi)
+        return np.where(has_pole, -np.inf, np.tan(x.low)), np.where(
+            has_pole, np.inf, np.tan(x.high)
+        )
 
 
-class ConicAtom(Operation):
-    """One of CVXPY's convex or concave atoms, as it is. Only conic solvers take it."""
+@dataclass(frozen=True)
+class Atanh(Operation):
+    def value(self, library: Any, x: Any) -> Any:
+        return library.atanh(x)
 
-    def __init__(self, atom: Any) -> None:
-        self.atom, self.name = atom, type(atom).__name__
+    def range(self, x: Interval) -> Any:
+        """It rises from -1 to 1."""
+        return np.atanh(np.clip(x, -1, 1))
 
-    def value(self, library: Any, *arguments: Any) -> Any:
-        if not all(np.isfinite(x).all() for x in arguments):
-            return np.nan
-        pairs = zip(arguments, self.atom.args, strict=True)
-        shaped = [x.reshape(argument.shape, order="F") for x, argument in pairs]
-        try:
-            return np.ravel(self.atom.numeric(shaped), order="F")
-        except (ValueError, np.linalg.LinAlgError):  # a matrix outside its domain
-            return np.nan
 
-    def range(self, *arguments: Interval) -> Any:
-        """Norms, and quadratic forms in an inverse, are not negative."""
-        is_positive = self.name in ("sigma_max", "normNuc", "MatrixFrac", "tr_inv")
-        return (0.0 if is_positive else -np.inf), np.inf
-
-    def monotonicity(self, *arguments: Interval) -> tuple[Any, ...]:
-        """Sums of the largest entries, with weights of 0 or more, rise with each entry."""
-        rises = self.name in ("sum_largest", "cummax", "dotsort") and self.atom.is_incr(0)
-        return (1.0 if rises else 0.0, *(0.0 for _ in arguments[1:]))
-
-    def curvature(self, *arguments: Interval) -> Curvature:
-        """For these atoms, CVXPY's word depends on no data."""
-        convex, concave = self.atom.is_atom_convex(), self.atom.is_atom_concave()
-        return Curvature(np.bool_(convex), np.bool_(concave))
-
-    def change(self, value: Floats, arguments: list[Floats], moves: list[Floats]) -> Any:
-        """Moving all entries up or down together could miss the direction that matters."""
-        if self.name == "lambda_max":
-            return np.full(1, moves[0].max())
-        share = moves[0].max() / max(np.abs(arguments[0]).max(), np.finfo(float).tiny)
-        return np.fmax(super().change(value, arguments, moves), min(share, 1.0) * np.abs(value))
-
-    def magnitude(self, *logs: Floats) -> tuple[Any, Any]:
-        return (0.0 if self.name == "log_det" else logs[0].mean(axis=0)), None
-
-    def size(self, value: Floats, *arguments: Sized) -> Any:
-        if self.name == "lambda_max":  # an eigenvalue can be zero in a matrix of any size
-            return np.maximum(np.abs(value), arguments[0].size.max())
-        return np.abs(value)
+def _may_hold(x: Interval, phase: float, period: float) -> Any:
+    """Whether phase + k period may lie in the range for a whole k, allowing for rounding."""
+    turns = (np.array(x) - phase) / period
+    error = 4 * EPSILON * (np.abs(turns) + 1)
+    return ~(np.floor(turns[1] + error[1]) < np.ceil(turns[0] - error[0]))

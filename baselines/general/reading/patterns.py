@@ -24,6 +24,7 @@ from fl_alloc.baselines.general.reading.operations import (
     Product,
     Quotient,
 )
+from fl_alloc.baselines.general.reading.perspective import Perspective
 from fl_alloc.baselines.general.reading.scalars import Scalars, Sum, ratio, varying
 
 # A sum of exponents such as 1/3 + 2/3 may miss 1 by this much.
@@ -95,7 +96,11 @@ class Patterns:
 
     def _monomial_of_node(self, node: int) -> Monomial | None:
         operation, arguments = self._known.definition(node)
-        if not isinstance(operation, Product | Quotient | Power) or not all(arguments):
+        if not all(arguments):
+            return None
+        if isinstance(operation, Perspective) and isinstance(operation.g, Power):
+            return self._monomial_of_perspective(operation.g, *arguments)
+        if not isinstance(operation, Product | Quotient | Power):
             return None
         first, *others = map(self._monomial, arguments)
         if isinstance(operation, Product):
@@ -107,6 +112,14 @@ class Patterns:
         if first.sign > 0 and all(x.positive for x in first.factors):
             return first.to_the(operation.p)
         return Monomial(1.0, [Factor(arguments[0], operation.p, True)])
+
+    def _monomial_of_perspective(self, power: Power, y: Sum, t: Sum) -> Monomial | None:
+        """t (y/t)^p is y^p t^(1 - p), for a whole p or positive factors."""
+        top, bottom = self._monomial(y), self._monomial(t)
+        is_positive = all(x.sign > 0 and all(z.positive for z in x.factors) for x in (top, bottom))
+        if power.needs_positive() and not is_positive:
+            return None
+        return top.to_the(power.p).times(bottom.to_the(1 - power.p))
 
     def _of_monomial(self, monomial: Monomial) -> Curvature:
         rules = (self._powers, self._perspective, self._with_own_function)

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from fl_alloc.baselines.general.reading.curvature import AFFINE, Curvature
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
+from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operation import Operation
+from fl_alloc.baselines.general.reading.ranges import Interval
 from fl_alloc.baselines.general.reading.tape import Tape
 
 Sum = dict[int, float]
@@ -63,7 +64,7 @@ class Scalars:
 
     def range(self, x: Sum) -> Interval:
         nodes, weights = np.array(list(x), int), np.array(list(x.values()))
-        return self.range_of_sums(Linear(1, np.zeros(len(x), int), nodes, weights))
+        return self.range_of_sums(Linear(1, np.zeros(len(x), int), nodes, weights, 0 * weights))
 
     def sign(self, x: Sum) -> float:
         if len(x) == 1:  # the usual case, in a tenth of the time

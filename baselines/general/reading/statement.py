@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import cvxpy as cp
 import numpy as np
 
-from fl_alloc.arrays import Floats, Mask
+from fl_alloc.arrays import Floats, Integers, Mask
 from fl_alloc.baselines.general.reading.complex_parts import as_real, is_complex, part_names
 from fl_alloc.baselines.general.reading.conditions import (
     checked_variables,
@@ -15,14 +16,17 @@ from fl_alloc.baselines.general.reading.conditions import (
     labels_of,
     whole_entries,
 )
+from fl_alloc.baselines.general.reading.conic_atoms import ConicAtom
+from fl_alloc.baselines.general.reading.epigraphs import epigraphs_of
 from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.objective import core_of
-from fl_alloc.baselines.general.reading.operations import ConicAtom
+from fl_alloc.baselines.general.reading.operations import Piecewise
+from fl_alloc.baselines.general.reading.ranges import EPSILON, SMALLEST, Interval
 from fl_alloc.baselines.general.reading.translation import Translation
 from fl_alloc.errors import InputError
 from fl_alloc.interrupts import interruptible
 
-# Stands for "above zero" in a bound.
+# Stands for "above zero" in a solver's bound. Ranges and proofs take the smallest float instead.
 TINY = 1e-100
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -32,6 +36,20 @@ def quietly(function: _Function) -> _Function:
     """Points outside a domain are tried as a matter of course, and NaN then says so. Ctrl-C is
     never lost in a solver beneath."""
     return interruptible()(np.errstate(all="ignore")(function))
+
+
+class Lifted(NamedTuple):
+    """The problem as solvers take it, and as their multipliers refer to it.
+
+    `rows` are the open ones, and then those that keep the `pieces` of a maximum below it. `unknowns`
+    are the nodes of the entries, and then those of the maxima, or `epigraphs`.
+    """
+
+    rows: Linear
+    equal: Mask
+    unknowns: Integers
+    epigraphs: Integers
+    pieces: Linear
 
 
 class Statement:
@@ -52,8 +70,8 @@ class Statement:
         The entries that the problem's own bounds keep positive, whatever narrows them later.
     integer
         The entries that must be whole. Rows, ranges and evaluations are those of the relaxation.
-    open_rows, impossible
-        The rows that those bounds do not settle, and those that no point within them can meet.
+    is_bound, open_rows
+        The rows that are such bounds, and those that the bounds do not settle.
     opaque
         The names of the atoms that only conic solvers take.
     """
@@ -64,11 +82,12 @@ class Statement:
     ) -> None:
         """`whole` names variables that are integer, though CVXPY was not told so."""
         self.declared, labels = checked_variables(problem), list(labels) or labels_of(problem)
+        stated = len(labels)
         if is_complex(problem):
-            problem, labels = as_real(problem, labels)
+            problem, labels, stated = as_real(problem, labels)
         self.problem, self.variables = problem, problem.variables()
         self.sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-        self.conditions = list(conditions_of(problem, self.variables, labels))
+        self.conditions = list(conditions_of(problem, self.variables, labels, stated))
         self.translate = Translation(self.variables)
         self.tape = self.translate.tape
         if not np.isfinite(self.translate(problem.objective.expr).weights).all():
@@ -81,6 +100,10 @@ class Statement:
         self._settle_rows()
         self.core = core_of(problem.objective.expr, self.sense, self.translate, self.ranges)
         self.objective = self.translate(self.core.expression) * self.core.sense
+        # What a point is scored on: the merit, the user's own objective, and the rows.
+        self.scored = Linear.stacked(
+            [self.objective, self.translate(problem.objective.expr), self.rows]
+        )
         operations = (step.operation for step in self.tape.steps)
         self.opaque = sorted({x.name for x in operations if isinstance(x, ConicAtom)})
 
@@ -99,8 +122,8 @@ class Statement:
 
     def _find_bounds(self) -> None:
         terms = self.rows.varying
-        self._is_bound = (terms.count() == 1) & terms.every(terms.nodes < self.tape.entries.stop)
-        terms = terms.where(self._is_bound[terms.rows])
+        self.is_bound = (terms.count() == 1) & terms.every(terms.nodes < self.tape.entries.stop)
+        terms = terms.where(self.is_bound[terms.rows])
         entries, limits = terms.nodes - 1, -self.rows.offset[terms.rows] / terms.weights
         from_below = self.equal[terms.rows] | (terms.weights < 0)
         from_above = self.equal[terms.rows] | (terms.weights > 0)
@@ -110,34 +133,80 @@ class Statement:
         self.upper = np.full(len(lower), np.inf)
         np.maximum.at(lower, entries[from_below], limits[from_below])
         np.minimum.at(self.upper, entries[from_above], limits[from_above])
-        # Bounds that cross leave a row that is impossible, unless only by rounding.
-        self.lower = np.minimum(lower, self.upper)
+        # The judge tells whether bounds cross by more than rounding. Solvers get the plainer one.
+        plainer = np.where(np.abs(lower) < np.abs(self.upper), lower, self.upper)
+        self.lower, self.upper = np.where(lower > self.upper, plainer, [lower, self.upper])
         self.above_zero: Mask = self.lower > 0
-        self.ranges = self.tape.ranges(self.lower, self.upper)
+        self.ranges = self._ranges()
+
+    def _ranges(self) -> Interval:
+        return self.tape.ranges(np.where(self.lower == TINY, SMALLEST, self.lower), self.upper)
 
     def _settle_rows(self) -> None:
         low, high = self.rows.between(self.ranges)
-        rounding = 1e-12 * np.nan_to_num(np.abs(self.rows.offset), posinf=0)
+        rounding = 4 * EPSILON * np.nan_to_num(np.abs(self.rows.offset), posinf=0)
         always_met = (high <= rounding) & (~self.equal | (low >= -rounding))
         has_no_limit = ~self.equal & (self.rows.offset == -np.inf)
-        self.open_rows: Mask = ~(always_met | has_no_limit | self._is_bound)
-        self.impossible: Mask = (low > rounding) | (self.equal & (high < -rounding))
+        # Leaving a row out can only lower a bound, and every point is scored on all of them.
+        self.open_rows: Mask = ~(always_met | has_no_limit | self.is_bound)
 
     @quietly
-    def within(self, lower: Floats, upper: Floats, shift: Any = 0.0) -> "Statement":
-        """The problem on narrower bounds. Its open rows stay, and so do its compiled functions.
-
-        A tiny `shift` moves entries off a pole, and is no reason to call a row impossible.
-        """
+    def within(self, lower: Floats, upper: Floats) -> "Statement":
+        """The problem on narrower bounds. Its open rows stay, and so do its compiled functions."""
         narrowed = copy(self)
         narrowed.lower, narrowed.upper, narrowed.is_narrowed = lower, upper, True
-        narrowed.ranges = self.tape.ranges(lower, upper)
-        narrowed._settle_rows()
-        narrowed.open_rows = self.open_rows
-        if np.any(shift):
-            narrowed.lower, narrowed.upper = lower + shift, upper + shift
-            narrowed.ranges = self.tape.ranges(narrowed.lower, narrowed.upper)
+        narrowed.ranges = narrowed._ranges()
+        vars(narrowed).pop("lifted", None)
         return narrowed
+
+    @cached_property
+    @quietly
+    def lifted(self) -> Lifted:
+        rows, equal = self.rows.take(np.flatnonzero(self.open_rows)), self.equal[self.open_rows]
+        wanted_small = Linear.stacked([self.objective, rows, -rows.take(np.flatnonzero(equal))])
+        epigraphs, below, pieces = epigraphs_of(self.tape, wanted_small, self.ranges)
+        return Lifted(
+            Linear.stacked([rows, below]),
+            np.append(equal, np.zeros(below.size, bool)),
+            np.append(np.arange(self.tape.size)[self.tape.entries], epigraphs),
+            epigraphs,
+            pieces,
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        """Also with maxima and absolute values, where each can become a variable."""
+        if not all(isinstance(step.operation, Piecewise) for step in self.tape.steps):
+            return False
+        return len(self.lifted.unknowns) == self.tape.size - 1
+
+    @property
+    def free_integers(self) -> Mask:
+        found: Mask = self.integer & (self.lower < self.upper)
+        return found
+
+    @cached_property
+    def constant_sides(self) -> Floats:
+        """For each row, the size of a side that the user wrote as a constant; or else 0."""
+        sizes = np.zeros(self.rows.size)
+        for owner, condition in enumerate(self.conditions):
+            for side in (condition.left, condition.right):
+                if (found := self.translate(side)).is_constant:
+                    size = np.abs(found.offset).reshape(side.shape, order="F")
+                    size = np.broadcast_to(size, condition.difference.shape)
+                    sizes[self.owner == owner] = size.ravel("F")
+        return sizes
+
+    def moduli(self, point: Floats) -> tuple[Floats, Floats]:
+        """For each entry: its modulus, and the largest one in its variable."""
+        if not any(x.is_complex() for x in self.declared):
+            counts = [x.size for x in self.variables]
+            largest = np.maximum.reduceat(np.abs(point), np.cumsum([0, *counts[:-1]]))
+            return np.abs(point), np.repeat(largest, counts)
+        # Both parts of a complex entry get the modulus.
+        moduli = {name: np.abs(x) * (1 + 1j) for name, x in self.values_at(point).items()}
+        largest_of = {name: x.max(initial=0) for name, x in moduli.items()}
+        return self.point_of(moduli), self.point_of(largest_of)
 
     def flat(self, values: Mapping[str, Any]) -> Floats:
         parts = (np.broadcast_to(values[x.name()], x.shape).ravel("F") for x in self.variables)

@@ -1,14 +1,17 @@
 """A problem's expressions as a list of steps, each a nonlinear operation on weighted sums."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers, Mask
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
+from fl_alloc.baselines.general.reading.conic_atoms import ConicAtom
+from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operation import Operation, Sized
-from fl_alloc.baselines.general.reading.operations import ConicAtom, Piecewise
+from fl_alloc.baselines.general.reading.operations import Piecewise
+from fl_alloc.baselines.general.reading.ranges import Interval
 
 # Below this, a number has lost digits to underflow.
 UNDERFLOW = 1e-290
@@ -43,7 +46,10 @@ class Tape:
 
     def apply(self, operation: Operation, *arguments: Linear, size: int = 0) -> Linear:
         """Record a step. One that is there already is shared, so that like terms can cancel."""
-        key = (operation, *((x.pattern, x.weights.tobytes()) for x in arguments))
+        key = (
+            operation,
+            *((x.pattern, x.weights.tobytes(), x.errors.tobytes()) for x in arguments),
+        )
         if key not in self._known:
             nodes = self.size + np.arange(size or arguments[0].size)
             self.size += len(nodes)
@@ -60,16 +66,38 @@ class Tape:
         """The step that makes a node, which must be no entry."""
         return self.steps[bisect_right(self.steps, node, key=lambda step: step.nodes[0]) - 1]
 
+    def by_step(self, x: Linear) -> Iterator[tuple[Operation, Mask, list[Linear]]]:
+        """Each entrywise operation among the terms of `x`: which terms, and their arguments."""
+        left = x.nodes >= self.entries.stop
+        while left.any():
+            step = self.step_of(x.nodes[left][0])
+            terms = (x.nodes >= step.nodes[0]) & (x.nodes <= step.nodes[-1])
+            left &= ~terms
+            if step.is_entrywise:
+                places = x.nodes[terms] - step.nodes[0]
+                yield step.operation, terms, [each.take(places) for each in step.arguments]
+
+    def results(self, x: Linear) -> tuple[Operation, list[Linear]] | None:
+        """If each entry is a multiple of a result of one step: its operation and its arguments."""
+        if not x.has_one_term_each:
+            return None
+        found = next(self.by_step(x), None)
+        return (found[0], found[2]) if found and found[1].all() else None
+
     def start(self, entries: Any) -> Floats:
         """An array for all nodes, with these entries for the variables and 1 elsewhere."""
         nodes = np.ones(self.size)
         nodes[self.entries] = entries
         return nodes
 
-    def values(self, point: Floats) -> Floats:
+    def values(self, point: Floats, clamped: bool = False) -> Floats:
+        """If `clamped`, an argument outside its domain is moved to the edge. A row tells how far."""
         values = self.start(point)
         for operation, arguments, nodes in self.steps:
-            values[nodes] = operation.value(np, *(x.at(values) for x in arguments))
+            given = tuple(x.at(values) for x in arguments)
+            values[nodes] = operation.value(
+                np, *(operation.into_domain(*given) if clamped else given)
+            )
         return values
 
     def sizes(self, values: Floats, scale: Floats) -> Floats:
@@ -80,19 +108,15 @@ class Tape:
             sizes[nodes] = operation.size(values[nodes], *given)
         return np.where(np.isfinite(sizes), sizes, 0.0)
 
-    def changes(self, values: Floats, moves: Floats, rounding: float = 0.0) -> Floats:
-        """About how far each node can move, if the entries move by `moves` and nothing cancels.
-
-        With `rounding`, every sum and every result is also off by that share.
-        """
+    def changes(self, values: Floats, moves: Floats) -> Floats:
+        """About how far each node can move, if the entries move by `moves` and nothing cancels."""
         changes = self.start(moves)
         changes[0] = 0
-        finite = np.where(np.isfinite(values), values, 0)
         for operation, arguments, nodes in self.steps:
-            moved = [x.magnitude(changes + rounding * np.abs(finite)) for x in arguments]
+            moved = [x.magnitude(changes) for x in arguments]
             change = operation.change(values[nodes], [x.at(values) for x in arguments], moved)
             changes[nodes] = np.where(np.isfinite(change), change, 0)
-        return changes + rounding * np.abs(finite)
+        return changes
 
     def is_saturated(self, values: Floats, moves: Floats) -> bool:
         """Whether rounding has made some operation flat, which on paper is not: its result has
@@ -110,10 +134,11 @@ class Tape:
         return False
 
     def ranges(self, lower: Floats, upper: Floats) -> Interval:
-        """The range of each node, by interval arithmetic on the variables' bounds."""
+        """The range of each node within the variables' bounds, to nearest. The rules of curvature
+        take signs from these, and need the 0 of 1 - x/c at x = c to stay one."""
         low, high = ranges = Interval(self.start(lower), self.start(upper))
         for operation, arguments, nodes in self.steps:
-            given = (x.between(ranges) for x in operation.rule_arguments(*arguments))
+            given = (x.between(ranges) for x in arguments)
             low[nodes], high[nodes] = operation.range(*given)
         low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf
         return ranges

@@ -10,11 +10,15 @@ import numpy as np
 
 from fl_alloc.arrays import Floats, Integers
 from fl_alloc.baselines.general.reading import atoms
+from fl_alloc.baselines.general.reading.conic_atoms import ConicAtom
+from fl_alloc.baselines.general.reading.finding_perspectives import (
+    of_product,
+    of_quotient,
+    relative_entropy,
+)
 from fl_alloc.baselines.general.reading.linear import Linear, interleaved
-from fl_alloc.baselines.general.reading.operation import Operation
 from fl_alloc.baselines.general.reading.operations import (
     Absolute,
-    ConicAtom,
     Exp,
     Huber,
     Log,
@@ -24,8 +28,8 @@ from fl_alloc.baselines.general.reading.operations import (
     Power,
     Product,
     Quotient,
-    RelativeEntropy,
 )
+from fl_alloc.baselines.general.reading.ranges import EPSILON
 from fl_alloc.baselines.general.reading.tape import Tape
 from fl_alloc.errors import InputError
 
@@ -56,10 +60,10 @@ class Translation:
         if not e.args:
             return _constant(e)
         arguments = [self(x) for x in e.args]
+        name = atoms.name_of(e)
         if all(x.is_constant for x in arguments):
             shaped = [_shaped(x, arg) for x, arg in zip(arguments, e.args, strict=True)]
-            return _constant(e, e.numeric(shaped) if e.size else [])
-        name = atoms.name_of(e)
+            return _constant(e, atoms.value_of(e, shaped) if e.size else [])
         if name in atoms.MOVES:
             return _moved(e, arguments)
         if name in atoms.DIRECT:
@@ -109,18 +113,18 @@ class Translation:
         return self._raised(a, atoms.exponent_of(e))
 
     def _on_log1p(self, e: Any, a: Linear) -> Linear:
-        return self._logarithm(a + Linear.constant(np.ones(a.size)))
+        return self._logarithm(a + _ones(a.size))
 
     def _on_log(self, e: Any, a: Linear) -> Linear:
         # ln(c/x) becomes ln c - ln x, in which the rules of convexity find the curvature.
-        if (found := self._results(a)) and (a.weights > 0).all():
+        if (found := self.tape.results(a)) and (a.weights > 0).all():
             operation, (*above, below) = found
             is_ratio = (
                 operation == Quotient() and above[0].is_constant and above[0].offset.min() > 0
             )
             if is_ratio or operation == Power(-1.0):
-                top = a.weights * (above[0].offset if is_ratio else 1.0)
-                return Linear.constant(np.log(top)) - self._logarithm(below)
+                top = (above[0] if is_ratio else _ones(a.size)).scaled(a.weights, a.errors)
+                return _log_of_offset(top) - self._logarithm(below)
         return self._logarithm(a)
 
     def _on_logistic(self, e: Any, a: Linear) -> Linear:
@@ -135,11 +139,11 @@ class Translation:
 
     def _on_entr(self, e: Any, a: Linear) -> Linear:
         self.domains.append(("entr", a))
-        return -self.tape.apply(RelativeEntropy(), a, Linear.constant(np.ones(a.size)))
+        return -relative_entropy(self.tape, a, _ones(a.size))
 
     def _on_rel_entr(self, e: Any, *parts: Linear) -> Linear:
         self.domains += [(type(e).__name__, x) for x in parts]
-        return self.tape.apply(RelativeEntropy(), *_broadcast(e, parts))
+        return relative_entropy(self.tape, *_broadcast(e, parts))
 
     def _on_kl_div(self, e: Any, *parts: Linear) -> Linear:
         a, b = _broadcast(e, parts)
@@ -149,7 +153,7 @@ class Translation:
         return self.tape.apply(Huber(float(e.M.value)), a)
 
     def _on_one_minus_pos(self, e: Any, a: Linear) -> Linear:
-        rest = Linear.constant(np.ones(a.size)) - a
+        rest = _ones(a.size) - a
         self.domains.append(("one_minus_pos", rest))
         return rest
 
@@ -172,7 +176,7 @@ class Translation:
         return self._on_max(e, self.tape.apply(Absolute(), a))
 
     def _on_pnorm(self, e: Any, a: Linear) -> Linear:
-        p = float(e.p)
+        p = atoms.order_of(e)
         if p < 1:
             self.domains.append((f"the {p:g}-norm", a))
         base = self.tape.apply(Absolute(), a) if p > 1 and p % 2 else a
@@ -202,7 +206,7 @@ class Translation:
         entries = _grouped(e, a)
         if len(e.w) * e.size != a.size:  # entries of weight zero are left out
             entries = entries.take(np.flatnonzero(np.tile(e._keep, e.size)))
-        return self._products(entries, e.size, list(map(float, e.w)))
+        return self._products(entries, e.size, atoms.weights_of(e))
 
     def _products(self, a: Linear, size: int, powers: list[float]) -> Linear:
         first = np.arange(size) * len(powers)
@@ -211,49 +215,46 @@ class Translation:
 
     def _times(self, a: Linear, b: Linear) -> Linear:
         if a.is_constant:
-            return b * a.offset
+            return b.scaled(a.offset, a.offset_error)
         if b.is_constant:
-            return a * b.offset
+            return a.scaled(b.offset, b.offset_error)
         if a.pattern == b.pattern and np.array_equal(a.weights, b.weights):
             return self._raised(a, 2.0)
-        return self.tape.apply(Product(), a, b)
+        found = of_product(self.tape, a, b, self._times)
+        return found or self.tape.apply(Product(), a, b)
 
     def _over(self, a: Linear, b: Linear) -> Linear:
         if not b.is_constant:
-            return self.tape.apply(Quotient(), a, b)
+            found = of_quotient(self.tape, a, b)
+            return found or self.tape.apply(Quotient(), a, b)
         if not b.offset.all():
             raise InputError("the problem divides by a constant that is zero; check its data")
-        return a * (1 / b.offset)
+        return a.divided(b.offset, b.offset_error)
 
     def _raised(self, a: Linear, p: float) -> Linear:
         if p in (0, 1):
-            return a if p else Linear.constant(np.ones(a.size))
+            return a if p else _ones(a.size)
         if Power(p).needs_positive():
             self.domains.append((f"the power {p:g}", a))
         return self._without_kink(a, p) or self.tape.apply(Power(p), a)
 
     def _without_kink(self, a: Linear, p: float) -> Linear | None:
         """An even power of a root or of |x|, such as a squared norm, is smooth at 0."""
-        found = self._results(a) if p > 0 and Power(p).is_even else None
+        found = self.tape.results(a) if p > 0 and Power(p).is_even else None
         if not found or found[0] not in (Power(0.5), Absolute()):
             return None
         operation, (base,) = found
-        return self._raised(base, p if operation == Absolute() else p / 2) * a.weights**p
-
-    def _results(self, a: Linear) -> tuple[Operation, list[Linear]] | None:
-        """If each entry is a multiple of a result of one step: its operation and its arguments."""
-        if not ((a.count() == 1).all() and a.nodes.min() >= self.tape.entries.stop):
-            return None
-        step = self.tape.step_of(a.nodes.min())
-        if a.nodes.max() > step.nodes[-1] or not step.is_entrywise:
-            return None
-        return step.operation, [x.take(a.nodes - step.nodes[0]) for x in step.arguments]
+        factor, share = a.weights**p, 2 * EPSILON + 2 * p * a.errors / np.abs(a.weights)
+        raised = self._raised(base, p if operation == Absolute() else p / 2)
+        return raised.scaled(
+            factor, np.where((np.abs(a.weights) == 1) & (a.errors == 0), 0, share * factor)
+        )
 
     def _logarithm(self, a: Linear) -> Linear:
         self.domains.append(("log", a))
         if ((offset := a.offset) > 0).all():
-            rest = self.tape.apply(Log1p(), a.varying * (1 / offset))
-            return rest + Linear.constant(np.log(offset))
+            rest = self.tape.apply(Log1p(), a.varying.divided(offset, a.offset_error))
+            return rest + _log_of_offset(a)
         return self.tape.apply(Log(), a)
 
     def _larger(self, parts: list[Linear]) -> Linear:
@@ -269,6 +270,16 @@ def _constant(e: Any, value: Any = None) -> Linear:
     if np.isnan(values := dense(value)).any():
         raise InputError("the problem has a constant that is NaN; check its data")
     return Linear.constant(values if values.size == e.size else np.broadcast_to(values, e.shape))
+
+
+def _ones(size: int) -> Linear:
+    return Linear.constant(np.ones(size))
+
+
+def _log_of_offset(x: Linear) -> Linear:
+    logarithm = np.log(x.offset)
+    error = 4 * EPSILON * np.abs(logarithm) + 2 * x.offset_error / x.offset
+    return Linear.constant(logarithm, error)
 
 
 def _shaped(x: Linear, e: Any) -> Floats:

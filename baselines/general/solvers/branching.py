@@ -1,7 +1,6 @@
-"""Branch and bound on the integer entries, with a certificate for each node.
+"""Branch and bound on the integer entries. The judge keeps the regions and their bounds.
 
-A node's bound is that of our own certificate for its convex problem, so no solver's word enters the
-proof. Where only fixed integers make the problem convex, just the leaves are solved.
+Where only fixed integers make the problem convex, just the leaves are solved.
 """
 
 import heapq
@@ -12,178 +11,132 @@ from typing import NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.general.judge.evaluation import Evaluation, checked
-from fl_alloc.baselines.general.judge.propagation import implied_bounds
-from fl_alloc.baselines.general.reading.linear import Interval
-from fl_alloc.baselines.general.solvers.claimed import Claimed
-from fl_alloc.baselines.general.solvers.ipopt import IPOPT
-from fl_alloc.baselines.general.solvers.scaling import scale_at
-from fl_alloc.baselines.general.solvers.search import Checked, Search, is_feasible
-from fl_alloc.model.result import CERTIFIED_GAP
+from fl_alloc.baselines.general.judge.points import is_nearly_whole
+from fl_alloc.baselines.general.judge.regions import Partition, Region
+from fl_alloc.baselines.general.solvers.claimed import Ending
+from fl_alloc.baselines.general.solvers.search import Run, Search, meets_rows
 
-# A relaxed entry this near a whole number is taken for it.
-_WHOLE = 1e-6
-# A larger gap, as a share of the unit, is too far from the tangent's point to give a bound.
-_USABLE_GAP = 1e-3
+# In the budget, a solve counts as this many nodes of HiGHS or SCIP, and a region that intervals
+# settle as one. Both count once more for each so many nodes of the tape.
+_A_SOLVE, _LARGE = 5, 5000
 
 
 class _Node(NamedTuple):
-    """`bound` is proven. Without convexity `estimate` is a local optimum, which only guides."""
+    """`estimate` only guides: it is the relaxation's merit, even where that is just a local one."""
 
     estimate: float
     order: int
-    bound: float
-    lower: Floats
-    upper: Floats
+    region: Region
     start: Floats | None
 
 
-def narrowed(search: Search, lower: Floats, upper: Floats) -> Search | None:
-    """The search within these bounds, and what they imply; None if they leave no point."""
-    if (implied := implied_bounds(search.statement, lower, upper)) is None:
+def with_integers_fixed(search: Search, entries: Floats) -> Search | None:
+    """The search where they are those of `entries`, rounded; None if no point is left there."""
+    s, box = search.statement, search.judge.whole.declared
+    whole = np.rint(entries) + 0.0
+    if (s.integer & ~((whole >= np.floor(box.low)) & (whole <= np.ceil(box.high)))).any():
         return None
-    # Any other implied bound would only repeat a row, which slows an interior-point solver.
-    matters = search.statement.integer | (implied.high <= implied.low)
-    return search.within(
-        np.where(matters, implied.low, lower), np.where(matters, implied.high, upper)
-    )
+    region = search.judge.whole.with_integers(whole)
+    return search.within(region) if region.bound < math.inf else None
 
 
-def with_whole_fixed(search: Search, point: Floats) -> Search | None:
-    s, whole = search.statement, np.round(point) + 0.0
-    if (s.integer & ((whole < np.floor(s.lower)) | (whole > np.ceil(s.upper)))).any():
-        return None
-    return narrowed(
-        search, np.where(s.integer, whole, s.lower), np.where(s.integer, whole, s.upper)
-    )
-
-
-def best_within(search: Search, start: Floats | None, locally: bool = False) -> Checked:
-    """The optimum of a node. `locally`, one descent will do where there is no proof."""
-    run = _best_beside_poles(search, start, locally)
-    if not (search.at_pole.any() and run.point):
-        return run
-    exact = np.where(search.at_pole, 0.0, run.point.point)
-    return checked(search.widest, run.map(lambda _: exact), scale_at(search.widest, exact))
-
-
-def _best_beside_poles(search: Search, start: Floats | None, locally: bool) -> Checked:
+def best_within(search: Search, start: Floats | None, locally: bool = False) -> Run | None:
+    """The optimum of a region. `locally`, one descent will do where there is no proof."""
     s = search.statement
-    if (s.lower == s.upper).all():
-        return checked(s, Answer(s.lower, IPOPT, "fixed", gap=0.0), search.scale_at(s.lower))
+    if point := search.region.only_point():
+        search.keep(point)
+        return None
+    if s.is_linear:
+        return search.linear_optimum()
     if start is None:
         return search.optimum()
     start = np.clip(start, s.lower, s.upper)
-    if locally and not search.proof.proven:
-        return search.from_point(start)
-    return search.optimum(hints=[start])
+    return (
+        search.from_point(start)
+        if locally and not search.is_convex
+        else search.optimum(hints=[start])
+    )
 
 
 class Tree:
-    """`best` is the best point with whole entries. Unless it `relaxes`, it enumerates."""
+    """Unless it `relaxes`, it enumerates. Its points go to the search, and so to the judge."""
 
-    def __init__(self, search: Search, relaxes: bool, best: Evaluation | None) -> None:
-        self._search, self._relaxes, self.best = search, relaxes, best
-        self._integer, self._order = search.statement.integer, count()
-        self._solves, self._solve_s = 0, 0.0
-        # The least bound among the nodes that are closed.
-        self._closed = math.inf
+    def __init__(self, search: Search, relaxes: bool) -> None:
+        self._search, self._judge, self._relaxes = search, search.judge, relaxes
+        self.partition, self._order = Partition(search.judge.whole), count()
+        self._integer, self._spent, self.solve_s = search.statement.integer, 0, 0.0
 
-    def run(self, bounds: Interval, start: Floats | None, nodes: int, enough: float) -> Claimed:
+    def run(self, start: Floats | None, nodes: int, enough: float) -> Ending:
         """Dive to a leaf, and go on from the best open node. It stops at a merit below `enough`."""
-        s = self._search.statement
-        lower, upper = np.where(s.integer, bounds, [s.lower, s.upper])
+        weight = 1 + self._search.statement.tape.size // _LARGE
         waiting: list[_Node] = []
-        children = [_Node(-math.inf, -1, -math.inf, lower, upper, start)]
-        while True:
+        children = [_Node(-math.inf, -1, self.partition.first, start)]
+        while children or waiting:
+            if self._judge.best and self._judge.best.merit < enough:
+                return Ending.GOOD_ENOUGH
+            if self._spent * weight >= nodes:
+                return Ending.NODE_LIMIT
             for child in children[1:]:
                 heapq.heappush(waiting, child)
-            is_done = self._solves >= nodes or (self.best and self.best.merit < enough)
-            if is_done or not (children or waiting):
-                break
-            children = self._expand(children[0] if children else heapq.heappop(waiting))
-        open_bounds = [node.bound for node in (*children[:1], *waiting)]
-        bound = min([self._closed, *open_bounds])
-        ending = "" if all(map(self._is_hopeless, open_bounds)) else "it stopped at the limit"
-        return Claimed(self.best.point if self.best else None, bound, ending, self._solve_s)
+            node = children[0] if children else heapq.heappop(waiting)
+            if not (children := self._expand(node)):
+                self.partition.close(node.region)
+        return Ending.FINISHED
 
     def _expand(self, node: _Node) -> list[_Node]:
-        """Its children, the more promising one first; none if it is closed."""
-        if self._is_hopeless(node.estimate):
-            return self._close(node.bound)
-        if (search := narrowed(self._search, node.lower, node.upper)) is None:
+        """Its children, the more promising one first; none if there is no more to do in it."""
+        region = node.region
+        if self._is_hopeless(node):
             return []
-        s = search.statement
-        least = float(s.objective.between(s.ranges).low[0])
-        bound = float(np.fmax(node.bound, least))
-        lower, upper = np.where(self._integer, [s.lower, s.upper], [node.lower, node.upper])
-        node = _Node(max(node.estimate, bound), node.order, bound, lower, upper, node.start)
-        is_leaf = not (self._integer & (s.lower < s.upper)).any()
-        if (is_leaf or self._relaxes) and not self._is_hopeless(node.estimate):
-            node = self._solved(node, search, is_leaf)
-        if is_leaf or self._is_hopeless(node.estimate):
-            return self._close(node.bound)
-        return self._children(node)
+        spent = self._spent = self._spent + 1
+        region.narrow(self._judge.best)
+        if self._is_hopeless(node):
+            return []
+        is_leaf = not (self._integer & ~region.entries.is_point).any()
+        if is_leaf or self._relaxes:
+            node = self._solved(node, is_leaf)
+            self._spent -= self._spent > spent
+        return [] if is_leaf or self._is_hopeless(node) else self._children(node)
 
-    def _solved(self, node: _Node, search: Search, is_leaf: bool) -> _Node:
+    def _is_hopeless(self, node: _Node) -> bool:
+        """Without convexity a dive goes by its estimates. The region's bound stays as it is."""
+        if self._judge.rules_out(node.region.bound):
+            return True
+        return self._relaxes and not self._search.is_convex and self._judge.rules_out(node.estimate)
+
+    def _solved(self, node: _Node, is_leaf: bool) -> _Node:
+        search = self._search.within(node.region)
         run = self._run(search, node.start, locally=not is_leaf)
-        is_fixed = bool((search.statement.lower == search.statement.upper).all())
-        is_exact = search.proof.proven or is_fixed
-        if not is_feasible(run):
-            is_empty = (
-                run.residual > _WHOLE if is_fixed else is_exact and search.feasibility.proven_empty
-            )
-            if is_empty:
-                return node._replace(estimate=math.inf, bound=math.inf)
-            return node if is_exact else node._replace(estimate=math.inf)
-        found = run.require()
-        if is_exact and not found.flat and run.gap <= _USABLE_GAP * found.unit:
-            bound = max(node.bound, found.merit - max(run.gap, 0.0))
-            node = node._replace(estimate=bound, bound=bound)
-        elif not is_exact:
-            node = node._replace(estimate=found.merit)
-        if is_leaf:
-            self._offer(found)
-        elif node.order < 0 or self._fractions(found.point).max() <= _WHOLE:
-            self._round(found.point)
-        return node._replace(start=found.point)
+        if (
+            run is None
+            or run.point is None
+            or not (run.converged or meets_rows(run) or search.statement.opaque)
+        ):
+            return node if search.is_convex else node._replace(estimate=math.inf)
+        entries = run.point.entries
+        is_whole = is_nearly_whole(entries[self._integer]).all()
+        if not is_leaf and (node.order < 0 or is_whole):
+            if fixed := with_integers_fixed(self._search, entries):
+                self._run(fixed, entries, locally=True)
+        estimate = run.point.merit if np.isfinite(run.point.merit) else node.estimate
+        return node._replace(estimate=estimate, start=entries)
 
-    def _round(self, point: Floats) -> None:
-        fixed = with_whole_fixed(self._search, point)
-        if fixed and is_feasible(run := self._run(fixed, point, locally=True)):
-            self._offer(run.require())
-
-    def _children(self, node: _Node) -> list[_Node]:
-        free = self._integer & (node.lower < node.upper)
-        middle = np.where(np.isfinite(node.lower + node.upper), (node.lower + node.upper) / 2, 0)
-        at = node.start if self._relaxes and node.start is not None else middle
-        at = np.clip(at, node.lower, node.upper)
-        entry = int(np.where(free, self._fractions(at), -1).argmax())
-        cut = min(math.floor(at[entry]), node.upper[entry] - 1)
-        lower, upper = node.lower.copy(), node.upper.copy()
-        lower[entry], upper[entry] = cut + 1, cut
-        down = node._replace(order=next(self._order), upper=upper)
-        up = node._replace(order=next(self._order), lower=lower)
-        return [down, up] if at[entry] - cut < 0.5 else [up, down]
-
-    def _run(self, search: Search, start: Floats | None, locally: bool) -> Checked:
+    def _run(self, search: Search, start: Floats | None, locally: bool) -> Run | None:
         run = best_within(search, start, locally)
-        self._solves, self._solve_s = self._solves + 1, self._solve_s + run.solve_s
+        if search.found:
+            self._search.keep(search.found)
+        if run:
+            self._spent, self.solve_s = self._spent + _A_SOLVE, self.solve_s + run.solve_s
         return run
 
-    def _fractions(self, point: Floats) -> Floats:
-        return np.where(self._integer, np.abs(point - np.round(point)), 0.0)
-
-    def _offer(self, found: Evaluation) -> None:
-        if self.best is None or found.merit < self.best.merit:
-            self.best = found
-
-    def _is_hopeless(self, merit: float) -> bool:
-        if self.best is None:
-            return merit == math.inf
-        return merit >= self.best.merit - CERTIFIED_GAP / 2 * self.best.unit
-
-    def _close(self, bound: float) -> list[_Node]:
-        self._closed = min(self._closed, bound)
-        return []
+    def _children(self, node: _Node) -> list[_Node]:
+        low, high = box = node.region.entries
+        middle = np.where(np.isfinite(low + high), low / 2 + high / 2, 0)
+        at = np.clip(node.start if self._relaxes and node.start is not None else middle, low, high)
+        fractions = np.abs(at - np.rint(at))
+        entry = int(np.where(self._integer & ~box.is_point, fractions, -1).argmax())
+        cut = int(min(math.floor(at[entry]), high[entry] - 1))
+        estimate = max(node.estimate, node.region.bound)
+        parts = self.partition.split(node.region, entry, cut)
+        down, up = (_Node(estimate, next(self._order), part, node.start) for part in parts)
+        return [down, up] if at[entry] - cut < 0.5 else [up, down]

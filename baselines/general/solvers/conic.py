@@ -1,6 +1,7 @@
 """A DCP problem, rescaled so that every variable and every atom's argument is near 1."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -37,22 +38,28 @@ def is_conic(s: Statement, proof: Convexity) -> bool:
     return bool(core.is_convex()) and all(rows)
 
 
-def solve_conic(
-    s: Statement, point: Floats, scale: Floats, solver: str, *, phase_one: bool = False
-) -> Answer[Floats]:
-    """Solve it with the sizes that its terms have at `point`.
+# Above a conic solver's error in a scaled objective or row.
+RESOLUTION = 1e-8
 
-    `claimed` and `gap` are in the objective's units; in phase I, of the worst relative violation.
+
+def solve_conic(
+    s: Statement, point: Floats, scale: Floats, solver: str, *, room: float | None = 0.0
+) -> Answer[Floats]:
+    """Solve it with the sizes that its terms have at `point`, and with `room` to spare in each scaled
+    inequality. `claimed` is its merit, and `gap` how far its own bound lies below that.
+
+    With None for `room` it minimises the worst scaled violation, and the two are of that.
     """
     rescaling = _Rescaling(s, point, scale)
-    answer = solve(rescaling.phase_one if phase_one else rescaling.problem, 1, solver)
-    unit = 1.0 if phase_one else rescaling.unit
+    build = rescaling.phase_one if room is None else partial(rescaling.problem, room)
+    answer, unit = solve(build, 1, solver), 1.0 if room is None else rescaling.unit
 
     def unscaled(u: dict[str, Floats]) -> Floats:
         every = {x.name(): 0.0 for x in s.variables} | u  # one that nothing limits is left out
         return np.clip(rescaling.origin + scale * s.flat(every), s.lower, s.upper)
 
-    return replace(answer.map(unscaled, lambda value: unit * value), gap=unit * abs(answer.gap))
+    gap = unit * (abs(answer.gap) + RESOLUTION)
+    return replace(answer.map(unscaled, lambda value: unit * value), gap=gap)
 
 
 class _Rescaling:
@@ -75,10 +82,10 @@ class _Rescaling:
             shifted = origin + cp.multiply(scales[name], cp.Variable(x.shape, name=name))
             self.done[id(x)] = nonneg_wrap(shifted) if x.is_nonneg() else shifted
 
-    def problem(self) -> Any:
+    def problem(self, room: float) -> Any:
         core = self.statement.core
         objective = core.sense / self.unit * self(core.expression)
-        return cp.Problem(cp.Minimize(objective), self._constraints(0.0))
+        return cp.Problem(cp.Minimize(objective), self._constraints(-room))
 
     def phase_one(self) -> Any:
         violation = cp.Variable(name=_VIOLATION)
@@ -88,7 +95,7 @@ class _Rescaling:
 
     def _constraints(self, allowed: Any) -> list[Any]:
         s, constraints = self.statement, []
-        for x, difference in zip(s.conditions, s.differences, strict=True):
+        for owner, (x, difference) in enumerate(zip(s.conditions, s.differences, strict=True)):
             if x.cone is not None:
                 matrix = self(x.cone) / self._size(x.cone).max()
                 constraints.append(matrix + allowed * np.eye(x.cone.shape[0]) >> 0)
@@ -102,7 +109,9 @@ class _Rescaling:
             if not (finite := np.isfinite(size)).all():
                 row = row[finite]
             if row.size:
-                constraints.append(row == 0 if x.equality else row <= allowed)
+                # A sign or a bound may be all that keeps an atom in its domain, or pin an entry.
+                is_plain = s.is_bound[s.owner == owner].all()
+                constraints.append(row == 0 if x.equality else row <= (0 if is_plain else allowed))
         return constraints + (self._bounds() if s.is_narrowed else [])
 
     def _bounds(self) -> list[Any]:

@@ -8,9 +8,8 @@ import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.answer import Answer
-from fl_alloc.baselines.general.reading.convexity import Rules
+from fl_alloc.baselines.general.judge.tangents import Dual
 from fl_alloc.baselines.general.reading.statement import quietly
-from fl_alloc.baselines.general.solvers.certificate import Tangent
 from fl_alloc.baselines.general.solvers.scaling import has_offset
 from fl_alloc.baselines.general.solvers.smooth import Program, Scaling
 
@@ -18,6 +17,8 @@ IPOPT = "IPOPT"
 # A logarithm stays this near its start, so that one which nothing bounds does not drift away.
 _REACH = 60.0
 _SLIVER = 1e-11
+# The codes with which Ipopt gives up for good.
+_DEAD_ENDS = ("Diverging_Iterates", "Infeasible_Problem_Detected")
 _COMMON = {
     "print_level": 0,
     "sb": "yes",
@@ -58,24 +59,20 @@ _CASADI = {
 }
 
 
-def solve_smooth(
-    program: Program, point: Floats, scale: Floats, quality: str, rules: Rules | None
-) -> Answer[Floats]:
+def solve_smooth(program: Program, point: Floats, scale: Floats, quality: str) -> Answer[Dual]:
     """Run Ipopt from `point`, and again with a new scaling if the first does not fit where it ends.
 
-    `quality` is a key of OPTIONS. The answer always has a point. Its `gap` is in the objective's
-    units, and is a proof if the `rules` show the problem to be convex. In phase I, `claimed` is
-    instead the bound on the violation.
+    `quality` is a key of OPTIONS. The answer always has a point.
     """
     scaling = program.scaling(point, scale)
-    run = _run(program, scaling, quality, rules)
+    run = _run(program, scaling, quality)
     if program.phase_one:
         return run
-    is_offset = has_offset(point, scale)
+    is_offset, s = has_offset(point, scale), program.statement
     for _ in range(2):
-        end = run.require()
-        diverged = not np.isfinite(end).all() or "Diverging" in run.status
-        if diverged or "Infeasible" in run.status or (quality != "precise" and not run.converged):
+        end = np.clip(run.require().unknowns[: len(point)], s.lower, s.upper)
+        is_lost = not np.isfinite(end).all() or run.status in _DEAD_ENDS
+        if is_lost or (quality != "precise" and not run.converged):
             break
         # An entry that may be on its way to zero keeps its scale.
         is_linear = ~program.logarithmic[: len(end)]
@@ -85,7 +82,7 @@ def solve_smooth(
         if did_fit and run.converged:
             break
         scaling = program.scaling(end, scale)
-        again = _run(program, scaling, quality, rules)
+        again = _run(program, scaling, quality)
         kept = run if run.converged and not again.converged else again
         run = replace(kept, build_s=run.build_s, solve_s=run.solve_s + again.solve_s)
         if did_fit:
@@ -94,7 +91,7 @@ def solve_smooth(
 
 
 @quietly
-def _run(program: Program, scaling: Scaling, quality: str, rules: Rules | None) -> Answer[Floats]:
+def _run(program: Program, scaling: Scaling, quality: str) -> Answer[Dual]:
     began = time.perf_counter()
     solver = program.functions.solver(quality, _CASADI | {"ipopt": OPTIONS[quality]})
     built = time.perf_counter()
@@ -103,15 +100,12 @@ def _run(program: Program, scaling: Scaling, quality: str, rules: Rules | None) 
     if report["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
         raise KeyboardInterrupt
     u, prices = found["x"].full().ravel()[: len(scaling.start)], found["lam_g"].full().ravel()
-    tangent = Tangent(program, scaling, u, prices, rules)
     return Answer(
-        program.point_at(scaling, u),
+        program.dual_at(scaling, u, prices),
         IPOPT,
         report["return_status"],
         build_s=built - began,
         solve_s=ended - built,
-        claimed=tangent.least_violation() if program.phase_one else np.nan,
-        gap=np.nan if program.phase_one else tangent.gap(),
         converged=report["success"],
     )
 

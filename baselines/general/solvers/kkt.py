@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.general.judge.evaluation import BINDING
+from fl_alloc.baselines.general.breaches import BINDING
 from fl_alloc.baselines.general.reading.statement import quietly
 from fl_alloc.baselines.general.solvers.smooth import Program
 

@@ -5,9 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
+from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.reading.linear import Linear
+from fl_alloc.baselines.general.reading.ranges import Interval
 from fl_alloc.baselines.general.reading.statement import TINY, Statement, quietly
-from fl_alloc.baselines.general.reading.tape import Tape
+from fl_alloc.baselines.general.reading.tape import UNDERFLOW, Tape
 
 # An entry this far below what it is added to may be a zero with rounding errors.
 _ZERO = 1e-9
@@ -17,8 +19,6 @@ _OFFSET = 0.1
 _ROUNDING = 1e-11
 # A row with less slack than this share of an entry is active, as far as a solver can tell.
 _SLACK = 1e-9
-# Stands for a fixed 0 where the problem has only a limit, as t ln(1 + p/t) has at t = 0.
-NEARLY_ZERO = 1e-30
 # Sensitivities come from a step of this share of each entry's scale.
 STEP = 1e-3
 
@@ -42,7 +42,7 @@ def scale_at(s: Statement, point: Floats, logarithmic: bool = False) -> Floats:
 @quietly
 def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
     point = np.frombuffer(entries)
-    size, largest = _sizes(s, point)
+    size, largest = s.moduli(point)
     may_be_zero = (s.lower <= (0 if logarithmic else TINY)) | (size == 0)
     is_small = may_be_zero & (size <= _ZERO * largest)
 
@@ -57,7 +57,8 @@ def _scale_at(s: Statement, entries: bytes, logarithmic: bool) -> Floats:
     length = _length_from_differences(s, point)
     size = np.where(length < _OFFSET * size, length, size)
     scale = np.where(is_zero, np.where(matters < np.inf, matters, usual), size)
-    return np.where(s.integer, np.maximum(np.abs(point), 1.0), scale)
+    whole = np.where(length < _OFFSET * np.abs(point), length, np.abs(point))
+    return np.where(s.integer, np.maximum(whole, 1.0), scale)
 
 
 @quietly
@@ -65,44 +66,58 @@ def widened(s: Statement, point: Floats, scale: Floats) -> Floats:
     """Scales at which a small entry could grow to match the others, or the terms beside it."""
     values = _finite_values(s.tape, point)
     matters = _matters_from(s.tape, [s.rows, *s.tape.arguments], values)
-    return np.maximum(
-        np.maximum(scale, _sizes(s, point)[1]), np.where(matters < np.inf, matters, 0)
-    )
+    return np.maximum(np.maximum(scale, s.moduli(point)[1]), np.where(matters < np.inf, matters, 0))
 
 
 @quietly
-def scale_within(s: Statement, lower: Floats, upper: Floats) -> Floats:
-    """A scale that needs no point: that of an entry's bounds, or else of the terms beside it."""
-    reach = np.maximum(np.abs(lower), np.abs(upper))
-    scale = np.where(s.integer, 1.0, np.where(reach < np.inf, reach, 0.0))
+def reach_at(s: Statement, point: Floats, scale: Floats, box: Interval) -> Floats:
+    """How far each entry can move: to the ends of its range or, if that is endless, until it equals
+    the other terms of any row that it shares."""
+    values, rows = _finite_values(s.tape, point), s.rows.where(s.open_rows[s.rows.rows])
+    sums, most = Linear.stacked([rows, *s.tape.arguments]), np.zeros(s.tape.size)
+    sizes = sums.magnitude(values)[sums.rows] / np.abs(sums.weights)
+    np.maximum.at(most, sums.nodes, np.nan_to_num(sizes, posinf=0))
+    reach = np.maximum(box.high - point, point - box.low)
+    guess = np.maximum(evened(s, most[s.tape.entries]), widened(s, point, scale))
+    return np.where(reach < np.inf, reach, np.maximum(evened(s, guess), s.moduli(point)[1]))
+
+
+def evened(s: Statement, sizes: Floats) -> Floats:
+    """With one size for all entries of a matrix that is in a cone, where they limit one another."""
+    if not s.opaque:
+        return sizes
+    parts = s.named(sizes)
+    return s.flat({name: np.median(np.abs(x)) if x.ndim == 2 else x for name, x in parts.items()})
+
+
+@quietly
+def frame_of(rows: Linear, box: Interval, is_integer: Mask) -> tuple[Floats, Floats]:
+    """An origin and a scale for each node of a box, where there is no point to go by.
+
+    A range that is far from 0 is measured from its nearer end. An endless one gets the least size
+    at which it matters in a row. Powers of 2 scale without rounding.
+    """
+    nearest = np.clip(0.0, *box)
+    origin = np.where(np.abs(nearest) >= box.high - box.low, nearest, 0.0)
+    origin = np.where(np.isinf(box.high - box.low) | is_integer, nearest, origin)
+    reach = np.maximum(box.high - origin, origin - box.low)
+    scale, terms = np.where(reach < np.inf, reach, 0.0), rows.varying
     for _ in range(3):  # an entry's neighbours may have had no scale either
-        values = _finite_values(s.tape, scale)
-        matters = _matters_from(s.tape, [s.rows, *s.tape.arguments], values)
-        scale = np.where((scale == 0) & (matters < np.inf), matters, scale)
-    return np.where(scale > 0, scale, 1.0)
+        others = np.nan_to_num(terms.magnitude(scale) + np.abs(rows.at(origin)), posinf=0)
+        matters = np.full(len(scale), np.inf)
+        sizes = np.where(others > 0, others, np.inf)[terms.rows] / np.abs(terms.weights)
+        np.minimum.at(matters, terms.nodes, sizes)
+        scale = np.where((scale == 0) & (reach > 0) & (matters < np.inf), matters, scale)
+    return origin, np.where(is_integer | (scale == 0), 1.0, np.exp2(np.ceil(np.log2(scale))))
 
 
-def is_divided_by(s: Statement) -> Mask:
-    return _alone_in_a_step(s.tape, with_pole=True)
-
-
-def stand_ins_for_zero(s: Statement, point: Floats) -> Mask:
-    """The tiny entries that could be 0, if they were not divided by."""
-    size, largest = _sizes(s, point)
-    is_tiny = (size > 0) & (size <= _ZERO * largest) & (s.lower <= TINY)
-    found: Mask = is_tiny & is_divided_by(s) & ~s.integer
-    return found
-
-
-def _sizes(s: Statement, point: Floats) -> tuple[Floats, Floats]:
-    """For each entry: its modulus, and the largest one in its variable."""
-    if not any(x.is_complex() for x in s.declared):
-        counts = [x.size for x in s.variables]
-        largest = np.maximum.reduceat(np.abs(point), np.cumsum([0, *counts[:-1]]))
-        return np.abs(point), np.repeat(largest, counts)
-    # Both parts of a complex entry get the modulus.
-    moduli = {name: np.abs(x) * (1 + 1j) for name, x in s.values_at(point).items()}
-    return s.point_of(moduli), s.point_of({name: x.max(initial=0) for name, x in moduli.items()})
+@quietly
+def is_flat(point: Point, scale: Floats) -> bool:
+    """Whether rounding has left the merit without any slope, which on paper it has."""
+    tape, objective = point.statement.tape, point.statement.objective.varying
+    moved = objective.magnitude(sensitivities(tape, point.nodes, scale))[0]
+    is_still = len(objective.nodes) > 0 and moved <= point.rounding + UNDERFLOW
+    return is_still and tape.is_saturated(point.nodes, STEP * scale)
 
 
 def has_offset(point: Floats, scale: Floats) -> Mask:

@@ -1,188 +1,236 @@
 """SCIP's spatial branch and bound, for a problem that is not convex.
 
-Its tolerances are absolute, so each node of the tape becomes a number times an expression that is
-near 1.
+Its tolerances are absolute, so each node of the tape becomes a number times a form that is near 1.
 """
 
 import math
 import time
-from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyscipopt
 
-from fl_alloc.arrays import Floats
+from fl_alloc.baselines.general.judge.intervals import exactly, sums
+from fl_alloc.baselines.general.judge.tolerances import GAP, TERM_RANGE
 from fl_alloc.baselines.general.reading import operations as op
-from fl_alloc.baselines.general.reading.linear import Interval, Linear
+from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operation import Operation
+from fl_alloc.baselines.general.reading.perspective import Perspective
+from fl_alloc.baselines.general.reading.ranges import Interval
 from fl_alloc.baselines.general.reading.statement import TINY, Statement, quietly
-from fl_alloc.baselines.general.solvers.claimed import Claimed
-from fl_alloc.inputs.spelling import counted
-from fl_alloc.interrupts import in_a_thread
-from fl_alloc.model.result import CERTIFIED_GAP
+from fl_alloc.baselines.general.solvers import scip_process
+from fl_alloc.baselines.general.solvers.claimed import Claimed, Ending, Unfit
+from fl_alloc.baselines.general.solvers.scaling import frame_of
 
-# Outside this range SCIP rounds a coefficient or a bound away, and would solve another problem.
-_LEAST, _MOST = 1e-8, 1e7
+SCIP = "SCIP"
+_FEASIBILITY = 1e-7
 # Some problems spend minutes on one node. This limit is the only one that does not repeat.
 _SECONDS_A_NODE, _LEAST_SECONDS = 0.005, 2.0
 _SETTINGS = {
-    "limits/absgap": CERTIFIED_GAP / 3,
-    "numerics/feastol": 1e-7,
+    "limits/absgap": GAP / 3,
+    "numerics/feastol": _FEASIBILITY,
     "misc/catchctrlc": False,
+    # Reductions that keep only some optimum. With them SCIP 10 cuts off that of sum (g b_k - c_k)^2.
+    "misc/allowstrongdualreds": False,
+    "constraints/nonlinear/checkvarlocks": "d",
     # Our own Ipopt polishes each point.
     "nlp/disable": True,
-    # Otherwise SoPlex is asked for more than it can give, and prints a line each time.
+    # Otherwise SoPlex is asked for more than it can give.
     "constraints/nonlinear/tightenlpfeastol": False,
-    "propagating/obbt/dualfeastol": 1e-7,
+    "propagating/obbt/dualfeastol": _FEASIBILITY,
 }
-_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    "sin": pyscipopt.sin,
-    "cos": pyscipopt.cos,
-    "sinh": lambda x: (pyscipopt.exp(x) - pyscipopt.exp(-x)) / 2,
-    "tanh": lambda x: 1 - 2 / (1 + pyscipopt.exp(2 * x)),
+_ENDINGS = {
+    "optimal": Ending.FINISHED,
+    "gaplimit": Ending.FINISHED,
+    "totalnodelimit": Ending.NODE_LIMIT,
+    "timelimit": Ending.TIME_LIMIT,
+    "primallimit": Ending.GOOD_ENOUGH,
+    "unbounded": Ending.UNBOUNDED,
+    "inforunbd": Ending.UNBOUNDED,
 }
-
-
-class _Unfit(Exception):
-    """SCIP's answer could not be trusted, for the reason given."""
+# A term below this share of its sum is what rounding left of a 0.
+_RESIDUE = 1e-12
+# SCIP's own infinity.
+_ENDLESS = 1e20
 
 
 class _Scaled(NamedTuple):
-    """A node: `size` times `form`."""
+    """A node: `size` times the form of that number."""
 
     size: float
-    form: Any
+    form: int
 
 
 @quietly
 def solve_global(
-    s: Statement, bounds: Interval, scale: Floats, unit: float, nodes: int, enough: float
+    s: Statement, rows: Linear, box: Interval, nodes: int, size: float, enough: float
 ) -> Claimed:
-    """`unit` is the objective's. The search may stop at a point whose merit is below `enough`."""
-    began, model = time.perf_counter(), pyscipopt.Model()
-    model.hideOutput()
-    offset = s.objective.offset.item()
-    try:
-        unknowns = _Translation(model, s, bounds, scale).state(unit)
-        model.setParams(_SETTINGS | {"limits/totalnodes": nodes})
-        model.setParam("limits/time", max(_LEAST_SECONDS, _SECONDS_A_NODE * nodes))
-        if enough > -math.inf:
-            model.setParam("limits/primal", min((enough - offset) / unit, _MOST))
-        model.presolve()
-        _check_bounded(model, s, unknowns)
-    except _Unfit as reason:
-        return Claimed(ending=str(reason), solve_s=time.perf_counter() - began)
-    in_a_thread(model.optimizeNogil, model.interruptSolve)
+    """`rows` stand for the lifted ones within the `box`. `size` is that of the best merit, or NaN.
 
-    status, point = model.getStatus(), None
-    if model.getNSols():
-        point = scale * np.array([model.getSolVal(model.getBestSol(), u) for u in unknowns])
-    bound = model.getDualbound()
-    bound = bound * unit + offset if abs(bound) < model.infinity() else math.copysign(np.inf, bound)
-    endings = {
-        **dict.fromkeys(("optimal", "gaplimit", "infeasible"), ""),
-        "totalnodelimit": f"it stopped after {counted(nodes, 'node')}",
-        "timelimit": f"it stopped after {model.getSolvingTime():.0f} s",
+    It may stop at a point whose merit is below `enough`. Raises Unfit if it cannot take the problem.
+    """
+    began, program = time.perf_counter(), _Program(s, rows, box)
+    objective, offset = program.objective()
+    unit = objective.size if np.isnan(size) else max(size, objective.size / TERM_RANGE)
+    settings = _SETTINGS | {
+        "limits/totalnodes": nodes,
+        "limits/time": max(_LEAST_SECONDS, _SECONDS_A_NODE * nodes),
     }
-    if status in ("unbounded", "inforunbd"):
-        bound = -np.inf
-    ending = endings.get(status, f"it ended with {status}")
-    return Claimed(point, bound, ending, time.perf_counter() - began)
+    if enough > -math.inf:
+        settings["limits/primal"] = float(
+            np.clip((enough - offset) / unit, -_ENDLESS, _ENDLESS / 2)
+        )
+    stated = {
+        "objective": program.plain(objective, unit),
+        "rows": program.rows,
+        "settings": settings,
+    }
+    found = scip_process.ask(stated | {"forms": program.forms})
+    seconds = time.perf_counter() - began
+    ending = _ENDINGS.get(found["status"], Ending.NO_POINT) if found else Ending.CRASHED
+    if not found or found["point"] is None:
+        return Claimed(ending, solve_s=seconds)
+    has_bound = ending.has_bound and abs(found["bound"]) < _ENDLESS
+    return Claimed(
+        ending,
+        program.origin[s.tape.entries] + program.scale[s.tape.entries] * found["point"],
+        merit=found["merit"] * unit + offset,
+        bound=(found["bound"] - _FEASIBILITY) * unit + offset if has_bound else -math.inf,
+        term_range=program.term_range,
+        largest_cost=objective.size,
+        solve_s=seconds,
+    )
 
 
-def _check_bounded(model: Any, s: Statement, unknowns: list[Any]) -> None:
-    """No relaxation of a nonconvex term holds on an endless range."""
-    if model.getStatus() != "unknown":
-        return
-    nonlinear = np.concatenate([[], *(x.nodes for x in s.tape.arguments)])
-    for entry in np.flatnonzero(np.isin(1 + np.arange(len(unknowns)), nonlinear)).tolist():
-        u = model.getTransformedVar(unknowns[entry])
-        if u.isActive() and max(-u.getLbGlobal(), u.getUbGlobal()) > _MOST:
-            raise _Unfit(f"{s.entry_name(entry)} has no bounds")
+class _Program:
+    """The `forms` and `rows` of scip_process.py. A node's form is made when it is first needed."""
 
+    def __init__(self, s: Statement, rows: Linear, box: Interval) -> None:
+        self._statement, self._box = s, box
+        self.forms: list[tuple[Any, ...]] = []
+        self.term_range = 1.0
+        is_entry, is_integer = np.zeros((2, s.tape.size), bool)
+        is_entry[: s.tape.entries.stop], is_integer[s.tape.entries] = True, s.integer
+        origin, self.scale = frame_of(rows, box, is_integer)
+        # A product is simpler without an origin, so only an entry that is far out gets one.
+        is_far = (np.abs(origin) >= 16 * (box.high - box.low)) & is_entry
+        self.origin = np.where(is_far, origin, 0.0)
+        reach = np.exp2(np.ceil(np.log2(box.magnitude)))
+        self.scale = np.where(~is_far & ~is_integer & (reach < np.inf), reach, self.scale)
+        ends = (np.where(np.abs(box) < TINY, 0.0, box) - self.origin) / self.scale
+        self._nodes: dict[int, _Scaled] = {}
+        for node in range(1, s.tape.entries.stop):
+            low, high = (x if math.isfinite(x) else None for x in ends[:, node].tolist())
+            form = self._form("variable", low, high, bool(is_integer[node]))
+            self._nodes[node] = _Scaled(float(self.scale[node]), form)
+        self._is_fixed = box.is_point & is_entry
+        stated = rows.take(np.arange(np.count_nonzero(s.open_rows)))
+        equal = s.equal[s.open_rows].tolist()
+        moves = stated.count(~self._is_fixed[stated.nodes]) > 0
+        self.rows = [(self._sum(stated, k).form, equal[k]) for k in np.flatnonzero(moves)]
 
-class _Translation:
-    def __init__(self, model: Any, s: Statement, bounds: Interval, scale: Floats) -> None:
-        self._model, self._statement = model, s
-        lower = np.where(bounds.low == TINY, 0, bounds.low) / scale
-        limits = zip(lower.tolist(), (bounds.high / scale).tolist(), s.integer, strict=True)
-        self._unknowns = [
-            model.addVar(vtype="I" if is_whole else "C", lb=_limit(low), ub=_limit(high))
-            for low, high, is_whole in limits
-        ]
-        self._nodes = [_Scaled(1.0, 1.0), *map(_Scaled, scale.tolist(), self._unknowns)]
+    def objective(self) -> tuple[_Scaled, float]:
+        """What can move in the merit, and the constant beside it."""
+        constant, terms = self._terms(self._statement.objective, 0)
+        size = max((abs(x.size) for x in terms), default=1.0)
+        return _Scaled(
+            size, self._form("sum", 0.0, [(x.size / size, x.form) for x in terms])
+        ), constant
 
-    def state(self, unit: float) -> list[Any]:
-        s, model = self._statement, self._model
-        for step in s.tape.steps:
-            arguments = [[self._sum(x, k) for k in range(x.size)] for x in step.arguments]
-            count = step.arguments[0].size // len(step.nodes)
-            for k in range(len(step.nodes)):
-                given = [x for each in arguments for x in each[k * count : (k + 1) * count]]
-                self._nodes.append(_applied(step.operation, given))
-        for row in np.flatnonzero(s.open_rows).tolist():
-            if s.rows.entry(row).keys() - {0}:
-                form = self._sum(s.rows, row).form
-                model.addCons(form == 0 if s.equal[row] else form <= 0)
-        merit = model.addVar(lb=None)
-        model.setObjective(merit)
-        model.addCons(_plain(self._sum(s.objective.varying, 0), unit) - merit <= 0)
-        return self._unknowns
+    def _form(self, *parts: Any) -> int:
+        self.forms.append(parts)
+        return len(self.forms) - 1
+
+    def _terms(self, x: Linear, row: int) -> tuple[float, list[_Scaled]]:
+        one = x.take(np.array([row]))
+        constant = float(np.mean(sums(one, exactly(self.origin))))
+        moving = ((k, w) for k, w in one.entry(0).items() if not self._is_fixed[k])
+        return constant, [_Scaled(w * self._node(k).size, self._node(k).form) for k, w in moving]
 
     def _sum(self, x: Linear, row: int) -> _Scaled:
-        terms = [(w * self._nodes[k].size, self._nodes[k].form) for k, w in x.entry(row).items()]
-        size = max((abs(weight) for weight, _ in terms), default=1.0)
-        return _Scaled(size, sum(_plain(_Scaled(*term), size) for term in terms))
+        constant, terms = self._terms(x, row)
+        sizes = [abs(each.size) for each in terms]
+        size = max([*sizes, abs(constant)]) or 1.0
+        for each in [*sizes, *([abs(constant)] if abs(constant) > _RESIDUE * size else [])]:
+            self._note(each / size)
+        weighted = [(each.size / size, each.form) for each in terms]
+        return _Scaled(size, self._form("sum", constant / size, weighted))
 
+    def _note(self, ratio: float) -> None:
+        self.term_range = max(self.term_range, ratio, 1 / ratio) if ratio else math.inf
+        if not self.term_range <= TERM_RANGE:
+            raise Unfit("its terms differ too much in size")
 
-def _limit(bound: float) -> float | None:
-    return bound if math.isfinite(bound) else None
+    def plain(self, x: _Scaled, unit: float = 1.0, constant: float = 0.0) -> int:
+        """The form of its value in this unit, plus a constant."""
+        return self._form("sum", constant, [(x.size / unit, x.form)])
 
+    def _argument(self, x: _Scaled, constant: float = 0.0) -> int:
+        self._note(x.size)
+        return self.plain(x, 1.0, constant)
 
-def _plain(x: _Scaled, unit: float = 1.0) -> Any:
-    """Its value in this unit."""
-    if not _LEAST <= abs(x.size / unit) <= _MOST:
-        raise _Unfit("its terms differ too much in size")
-    return x.size / unit * x.form
+    def _node(self, node: int) -> _Scaled:
+        if node not in self._nodes:
+            s, step = self._statement, self._statement.tape.step_of(node)
+            count, k = step.arguments[0].size // len(step.nodes), node - step.nodes[0]
+            rows = np.arange(k * count, (k + 1) * count)
+            for x in step.arguments:
+                used = x.take(rows).nodes
+                # No relaxation of a nonconvex term holds on an endless range.
+                for each in used[
+                    np.isinf(self._box.magnitude[used]) & (used < s.tape.entries.stop)
+                ]:
+                    raise Unfit(f"{s.entry_name(each - 1)} has no bounds")
+            given = [self._sum(x, row) for x in step.arguments for row in rows]
+            self._nodes[node] = self._applied(step.operation, given)
+        return self._nodes[node]
 
+    def _applied(self, operation: Operation, given: list[_Scaled]) -> _Scaled:
+        x, y, form = given[0], given[-1], self._form
+        match operation:
+            case op.Product():
+                return _Scaled(x.size * y.size, form("product", x.form, y.form))
+            case op.Quotient():
+                return _Scaled(x.size / y.size, form("quotient", x.form, y.form))
+            case op.Power(p):
+                return _Scaled(float(np.power(x.size, p)), form("power", x.form, p))
+            case op.Absolute():
+                return _Scaled(x.size, form("abs", x.form))
+            case op.Maximum():
+                size = max(each.size for each in given)
+                self._note(min(each.size for each in given) / size)
+                return _Scaled(
+                    size, reduce(self._larger, (self.plain(each, size) for each in given))
+                )
+            case op.Exp() | op.Expm1():
+                less = -1.0 if isinstance(operation, op.Expm1) else 0.0
+                return _Scaled(1.0, form("sum", less, [(1.0, self._exp(x))]))
+            case op.LogSumExp():
+                return _Scaled(
+                    1.0, form("log", form("sum", 0.0, [(1.0, self._exp(a)) for a in given]))
+                )
+            case op.Log():
+                return _Scaled(1.0, form("sum", math.log(x.size), [(1.0, form("log", x.form))]))
+            case op.Log1p():
+                return _Scaled(1.0, form("log", self._argument(x, 1.0)))
+            case Perspective(g):
+                height = self._applied(g, [self._applied(op.Quotient(), given)])
+                return self._applied(op.Product(), [y, height])
+            case op.Wave(name):
+                return _Scaled(1.0, form(name, self._argument(x)))
+            case op.Rising("sinh"):
+                halves = [(0.5, self._exp(x)), (-0.5, self._exp(x, -1.0))]
+                return _Scaled(1.0, form("sum", 0.0, halves))
+            case op.Rising("tanh"):
+                below = form("sum", 1.0, [(1.0, self._exp(x, 2.0))])
+                return _Scaled(1.0, form("sum", 1.0, [(-2.0, form("power", below, -1.0))]))
+        raise Unfit(f"it does not take {getattr(operation, 'name', type(operation).__name__)}")
 
-def _applied(operation: Operation, given: list[_Scaled]) -> _Scaled:
-    x, y = given[0], given[-1]
-    match operation:
-        case op.Product():
-            return _Scaled(x.size * y.size, x.form * y.form)
-        case op.Quotient():
-            return _Scaled(x.size / y.size, x.form / y.form)
-        case op.Power(p):
-            # SCIP would multiply out the power of a sum, and lose what it knows of a square.
-            return _Scaled(float(np.power(x.size, p)), pyscipopt.scip.buildGenExprObj(x.form) ** p)
-        case op.Absolute():
-            return _Scaled(x.size, abs(x.form))
-        case op.Maximum():
-            size = max(each.size for each in given)
-            forms = (_plain(each, size) for each in given)
-            return _Scaled(size, reduce(lambda a, b: (a + b + abs(a - b)) / 2, forms))
-        case op.Exp():
-            return _Scaled(1.0, pyscipopt.exp(_exponent(x)))
-        case op.LogSumExp():
-            return _Scaled(1.0, pyscipopt.log(sum(pyscipopt.exp(_exponent(a)) for a in given)))
-        case op.Log():
-            return _Scaled(1.0, pyscipopt.log(x.form) + math.log(x.size))
-        case op.Log1p():
-            return _Scaled(1.0, pyscipopt.log(1 + _plain(x)))
-        case op.RelativeEntropy():
-            logarithm = pyscipopt.log(x.form) - pyscipopt.log(y.form) + math.log(x.size / y.size)
-            return _Scaled(x.size, x.form * logarithm)
-    name = getattr(operation, "name", type(operation).__name__)
-    if name not in _FUNCTIONS:
-        raise _Unfit(f"it does not take {name}")
-    return _Scaled(1.0, _FUNCTIONS[name](_plain(x)))
+    def _larger(self, a: int, b: int) -> int:
+        spread = self._form("abs", self._form("sum", 0.0, [(1.0, a), (-1.0, b)]))
+        return self._form("sum", 0.0, [(0.5, a), (0.5, b), (0.5, spread)])
 
-
-def _exponent(x: _Scaled) -> Any:
-    """Beyond this, e^x spans more than SCIP's tolerances leave it."""
-    if x.size > math.log(_MOST):
-        raise _Unfit("its exponentials differ too much in size")
-    return _plain(x)
+    def _exp(self, x: _Scaled, factor: float = 1.0) -> int:
+        self._note(x.size)
+        self._note(float(np.exp(x.size)))
+        return self._form("exp", self.plain(x, 1 / factor))

@@ -6,13 +6,13 @@ one structure share one set of CasADi functions.
 """
 
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.baselines.general.judge.tangents import Dual
 from fl_alloc.baselines.general.reading.linear import Linear
-from fl_alloc.baselines.general.reading.operations import Piecewise
 from fl_alloc.baselines.general.reading.statement import TINY, Statement, quietly, usable
 from fl_alloc.baselines.general.reading.tape import Tape
 from fl_alloc.baselines.general.solvers.scaling import has_offset, sensitivities
@@ -63,7 +63,7 @@ class _Sizes:
 
 
 class Program:
-    """`rows` are the statement's open rows, and then those of the epigraphs.
+    """`rows` are those of the lifted problem.
 
     The unknowns are the tape's `nodes`: the entries, and then the `epigraphs`. In `phase_one` the
     objective is the worst violation. `start` is where the solver will begin, if that is known.
@@ -82,13 +82,9 @@ class Program:
     ) -> None:
         s = self.statement = statement
         self.phase_one, self.objective = phase_one, s.objective.varying
-        rows, equal = s.rows.take(np.flatnonzero(s.open_rows)), s.equal[s.open_rows]
-        self.epigraphs, below_epigraphs = epigraphs_of(s)
-        self.rows = Linear.stacked([rows, below_epigraphs])
-        self.equal = np.append(equal, np.zeros(below_epigraphs.size, bool))
+        self.rows, self.equal, self.nodes, self.epigraphs, _ = s.lifted
 
         low, high = s.ranges.low[self.epigraphs], s.ranges.high[self.epigraphs]
-        self.nodes = np.append(np.arange(s.tape.size)[s.tape.entries], self.epigraphs)
         self.logarithmic = np.append(logarithmic, logarithmic.all() & (low > 0))
         # A maximum keeps its sign, on which the monotonicity of the operations above it rests.
         self.lower = np.append(s.lower, np.where(low >= 0, 0, -np.inf))
@@ -102,6 +98,10 @@ class Program:
         self.forms = np.full(self.rows.size, DIFFERENCE)
         if ratios and logarithmic.all():
             self._choose_forms(start)
+        elif s.integer.any():
+            self.rows = self.plus = _with_fixed_integers(s, self.rows)
+            self.minus = Linear.constant(np.zeros(self.rows.size))
+            self.objective = _with_fixed_integers(s, self.objective).varying
 
     def _choose_forms(self, start: Floats | None) -> None:
         """In logarithmic coordinates, the ratio of the sides or its logarithm is better scaled."""
@@ -195,6 +195,15 @@ class Program:
     def unknowns_at(self, scaling: Scaling, u: Floats) -> Floats:
         return scaling.origin + scaling.scale * np.where(self.logarithmic, np.exp(u), u)
 
+    def dual_at(self, scaling: Scaling, u: Floats, prices: Floats) -> Dual:
+        """The solver's prices as multipliers of the rows as they are stated, in units of merit."""
+        unknowns = self.unknowns_at(scaling, u)
+        values = self.values_at(unknowns)
+        forms, sides = [self.forms == RATIO, self.forms == LOGARITHM], (self.minus, self.plus)
+        divisor = np.select(forms, [x.at(values) for x in sides], 1.0)
+        unit = 1.0 if self.phase_one else scaling.unit
+        return Dual(unknowns, unit * prices / (scaling.row_sizes * divisor), not self.phase_one)
+
     def values_at(self, unknowns: Floats) -> Floats:
         """The tape's nodes, with each epigraph variable in the place of its maximum."""
         tape = self.statement.tape
@@ -205,10 +214,6 @@ class Program:
             values[self.nodes] = unknowns
         return values
 
-    def point_at(self, scaling: Scaling, u: Floats) -> Floats:
-        s = self.statement
-        return np.clip(self.unknowns_at(scaling, u)[: len(s.lower)], s.lower, s.upper)
-
 
 def _poles(s: Statement) -> Linear:
     """The denominators that the bounds do not keep on one side of 0."""
@@ -216,24 +221,21 @@ def _poles(s: Statement) -> Linear:
     return Linear.stacked([x.take(np.flatnonzero(x.between(s.ranges).sign == 0)) for x in below])
 
 
-def epigraphs_of(s: Statement) -> tuple[Integers, Linear]:
-    """The maxima that become variables, and the rows that keep their arguments below them.
-
-    Such a variable may exceed its maximum, which is harmless only if that can never help.
-    """
-    nodes, below = [np.zeros(0, np.int64)], []
-    if maxima := [x for x in s.tape.steps if isinstance(x.operation, Piecewise)]:
-        rows, equal = s.rows.take(np.flatnonzero(s.open_rows)), s.equal[s.open_rows]
-        wanted_small = Linear.stacked([s.objective, rows, -rows.take(np.flatnonzero(equal))])
-        never_helps = s.tape.only_raising(wanted_small, s.ranges)
-        for step in maxima:
-            chosen = never_helps[step.nodes]
-            nodes.append(step.nodes[chosen])
-            pieces = cast(Piecewise, step.operation).pieces(*step.arguments)
-            each = pieces.size // len(step.nodes)
-            excess = pieces - Linear.of(np.repeat(step.nodes, each))
-            below.append(excess.take(np.flatnonzero(np.repeat(chosen, each))))
-    return np.concatenate(nodes), Linear.stacked(below)
+def _with_fixed_integers(s: Statement, x: Linear) -> Linear:
+    """Their terms moved to the constants, so that a big M neither sets a row's scale nor rounds the
+    rest of it away. The zeros that they leave are written out, so all nodes of a tree share one set
+    of functions."""
+    is_integer, is_fixed = np.zeros((2, s.tape.size), bool)
+    is_integer[s.tape.entries], is_fixed[s.tape.entries] = s.integer, s.integer & ~s.free_integers
+    terms = x.varying
+    moved = np.where(is_fixed[terms.nodes], terms.weights * s.ranges.low[terms.nodes], 0.0)
+    with_constant = np.flatnonzero((terms.count(is_integer[terms.nodes]) > 0) | (x.offset != 0))
+    rows = np.append(with_constant, terms.rows)
+    nodes = np.append(np.zeros_like(with_constant), terms.nodes)
+    constants = (x.offset + terms.total(moved))[with_constant]
+    weights = np.append(constants, np.where(is_fixed[terms.nodes], 0.0, terms.weights))
+    order = np.argsort(rows, kind="stable")
+    return Linear(x.size, rows[order], nodes[order], weights[order], np.zeros(len(rows)))
 
 
 def _filled(x: Linear, blocks: Integers) -> Linear:
@@ -247,4 +249,4 @@ def _filled(x: Linear, blocks: Integers) -> Linear:
     weights = np.zeros((x.size, len(nodes)))
     weights[x.rows, np.searchsorted(nodes, x.nodes)] = x.weights
     rows = np.repeat(np.arange(x.size), len(nodes))
-    return Linear(x.size, rows, np.tile(nodes, x.size), weights.ravel())
+    return Linear(x.size, rows, np.tile(nodes, x.size), weights.ravel(), np.zeros(weights.size))

@@ -1,42 +1,43 @@
-"""The best point that a search can find, and the status that its evidence earns."""
+"""The best point that the solvers can find for a problem, with the judge's status and bound."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.formulations.solvers import DEFAULT_SOLVER
-from fl_alloc.baselines.general.judge.breaches import breach
-from fl_alloc.baselines.general.judge.evaluation import TOLERANCE, Evaluation, evaluate
+from fl_alloc.baselines.general.breaches import breach
+from fl_alloc.baselines.general.judge.ledger import Judge, Proof
+from fl_alloc.baselines.general.judge.points import Point, point_at
+from fl_alloc.baselines.general.judge.tolerances import GAP
 from fl_alloc.baselines.general.reading.statement import quietly
-from fl_alloc.baselines.general.solvers.global_search import GlobalRun, GlobalSearch
-from fl_alloc.baselines.general.solvers.highs import is_linear
+from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
-from fl_alloc.baselines.general.solvers.search import (
-    STARTS,
-    Checked,
-    Search,
-    is_feasible,
-    with_time_of_all,
-)
-from fl_alloc.model.result import CERTIFIED_GAP, Status
+from fl_alloc.baselines.general.solvers.repair import repaired
+from fl_alloc.baselines.general.solvers.scaling import scale_at, sensitivities
+from fl_alloc.baselines.general.solvers.search import Run, Search, best_of
+from fl_alloc.inputs.spelling import counted
+from fl_alloc.model.result import Status
 from fl_alloc.solvers.node_limit import NODES
 
 NOT_FOUND = "no feasible point was found, though none is ruled out"
+# The most scalar variables for Ipopt, as a second method for a linear problem.
+MOST_SMOOTH = 1000
 # An entry that ends this many times beyond its usual size has nothing to hold it.
 _ADRIFT = 1e15
 
 
 class Solution(NamedTuple):
-    """`found` is the best point or, if none is feasible, the nearest. `bound` is one on the
-    user's objective, where one is proven. `solver_time_s` is that of all runs,
-    and `compile_time_s` what CVXPY took to put the problem into a conic solver's form."""
+    """`found` is the best point or, if none is feasible, the nearest. `bound` is one on the user's
+    objective, and `proof` says what it, or the infeasibility, rests on. `solver_time_s` is that of
+    all runs, and `compile_time_s` what CVXPY took to put the problem into a conic solver's form."""
 
     status: Status
     message: str = ""
-    found: Evaluation | None = None
+    found: Point | None = None
     bound: float | None = None
+    proof: Proof | None = None
     solver: str = ""
     solver_time_s: float = 0.0
     compile_time_s: float = 0.0
@@ -52,107 +53,111 @@ def solution_of(
     hints: Sequence[Floats] = (),
     rivals: Sequence[Floats] = (),
     nodes: int = NODES,
+    *,
+    with_scip: bool = True,
 ) -> Solution:
     """The search begins at the `hints`, and its answer is no worse than a feasible `rival`."""
-    s = search.statement
-    scored = (evaluate(s, point, search.scale_at(point)) for point in rivals)
-    feasible = sorted((x for x in scored if x.worst <= TOLERANCE), key=lambda x: x.merit)
-    if s.integer.any() or is_linear(s):
-        found = GlobalSearch(search, nodes, start=hints[0] if hints else None).run()
-        return of_global(search, found, feasible)
-    local = _local(search, hints, feasible)
-    if local.is_proven or search.proof.proven:
-        return local
-    known = [local.found] if local.found and local.status == "feasible" else []
-    found = GlobalSearch(search, nodes, known).run()
-    best = of_global(search, found, feasible)
-    if not found.has_searched and not best.is_proven:
-        best = local._replace(message=f"{local.message}; {why_unproven(found.run)}")
-    return best._replace(solver_time_s=found.run.solve_s + local.solver_time_s)
+    s, judge = search.statement, search.judge
+    run, doubt, remark = Run(None, IPOPT, ""), "", ""
+    if not (s.integer.any() or s.is_linear):
+        run, remark = _locally(search, hints)
+        doubt = _doubt(search, run)
+    if s.integer.any() or s.is_linear or (with_scip and not (judge.is_settled or search.is_convex)):
+        found = GlobalSearch(search, nodes, hints[0] if hints else None)
+        globally = found.run(with_scip=with_scip)
+        why = found.why_unproven
+        doubt = why if found.has_searched or not doubt else f"{doubt}; {why}"
+        if found.has_searched or run.point is None:
+            run = globally.after(run)
+        is_small_lp = s.is_linear and not s.integer.any() and len(s.lower) <= MOST_SMOOTH
+        if is_small_lp and not judge.is_settled:
+            again, _ = _locally(search, hints)
+            if judge.is_settled:
+                run, remark = again.after(run), f"solved by {again.solver}, as {why}"
+    _meet(search, rivals)
+    for bound in judge.contradicted:
+        doubt = f"a feasible point contradicts the bound of {bound.method}"
+    return _reported(search, run, doubt, remark)
 
 
-def why_unproven(run: Checked) -> str:
-    return f"{run.solver} gave no proof, as {run.status}"
+@quietly
+def is_admitted(point: Point, solved: Callable[[], Judge]) -> bool:
+    """Whether a scheme's point is feasible. `solved` gives the judge of the solved problem, which is
+    needed only if the point may owe its value to the allowance."""
+    if point.is_exact or not point.is_feasible:
+        return point.is_exact
+    s = point.statement
+    exact = repaired(point, s, scale_at(s, point.entries))
+    return (exact.is_exact and not point.beats(exact.merit)) or solved().admits(point)
 
 
-def of_global(search: Search, found: GlobalRun, rivals: Sequence[Evaluation] = ()) -> Solution:
-    """A bound stands only if no feasible point contradicts it."""
-    s, run, bound, best = search.statement, found.run, found.bound, found.run.point
-    why, effort = why_unproven(run), (run.solver, run.solve_s)
-    if rivals and not _holds_against(search, run, rivals[0]):
-        best = min(filter(None, (best, rivals[0])), key=lambda x: x.merit)
-        if best.contradicts(bound):
-            bound, why = -np.inf, f"a feasible point contradicts the bound of {run.solver}"
-    if best is None:
-        if found.is_empty:
-            return Solution("infeasible", "no point meets the constraints", None, None, *effort)
-        return Solution("failed", f"{NOT_FOUND}: {why}", None, None, *effort)
-    limit = s.core.value_at(min(bound, best.merit)) if bound > -np.inf else np.nan
-    if best.merit - bound <= CERTIFIED_GAP * best.unit and not best.flat:
-        return Solution("optimal", "", best, limit, *effort)
-    if not np.isfinite(limit):
-        return Solution("feasible", f"not proven optimal: {why}", best, None, *effort)
-    message = f"not proven optimal: {why}; no point is better than {limit:.7g}"
-    return Solution("feasible", message, best, limit, *effort)
+def _locally(search: Search, hints: Sequence[Floats]) -> tuple[Run, str]:
+    """By descents, which prove an optimum if the problem is convex; and a remark on the solver."""
+    judge, run = search.judge, best_of(search.runs) if search.is_settled and search.runs else None
+    run = run or search.optimum(hints=hints)
+    if not judge.is_settled:
+        search.sharpen()
+    if not judge.is_settled and search.is_conic and not search.statement.opaque:
+        # Ipopt stalls at a kink.
+        conic = search.optimum(DEFAULT_SOLVER, [judge.best.entries] if judge.best else [])
+        if not judge.is_settled:
+            search.sharpen()
+        if judge.is_settled:
+            return conic.after(run), f"solved by {conic.solver}, as {run.solver} gave no proof"
+    return run, ""
 
 
-def _local(search: Search, hints: Sequence[Floats], feasible: Sequence[Evaluation]) -> Solution:
-    """By descents, which prove an optimum if the problem is convex."""
-    s, run, remark = search.statement, search.optimum(hints=hints), ""
-    if is_feasible(run) and not search.is_certified(run) and search.is_conic and not s.opaque:
-        conic = search.optimum(DEFAULT_SOLVER, [run.require().point])  # Ipopt stalls at a kink
-        if search.is_certified(conic):
-            remark = f"solved by {conic.solver}, as {run.solver} gave no proof"
-            run = with_time_of_all(conic, [run, conic])
-
-    if feasible and not _holds_against(search, run, feasible[0]):
-        runs = [run, *(search.from_point(x.point) for x in feasible)]
-        run = with_time_of_all(min(runs, key=lambda x: _rank(search, x, feasible[0])), runs)
-        is_beaten = not is_feasible(run) or feasible[0].merit < run.require().merit
-        if is_beaten and not _holds_against(search, run, feasible[0]):
-            message = f"the best of all schemes' points, not proven optimal: {_doubt(search, run)}"
-            return Solution("feasible", message, feasible[0], None, *_effort(run))
-
-    status, message = _status(search, run)
-    bound = s.core.value_at(run.require().merit - max(run.gap, 0)) if status == "optimal" else None
-    return Solution(status, message or remark, run.point, bound, *_effort(run))
+def _meet(search: Search, rivals: Sequence[Floats]) -> None:
+    """Other schemes' points may contradict a bound, and without a proof they are starts too."""
+    judge, s = search.judge, search.statement
+    for point in (point_at(s, entries) for entries in rivals):
+        is_as_good = judge.best and judge.best.closes(point.merit)
+        if point.is_feasible and not (judge.is_settled and is_as_good):
+            search.scored(point.entries, search.scale_at(point.entries))
+            if not (judge.is_settled or s.integer.any() or s.is_linear):
+                search.from_point(point.entries)
 
 
-def _effort(run: Checked) -> tuple[str, float, float]:
-    return run.solver, run.solve_s, 0.0 if run.solver == IPOPT else run.build_s
-
-
-def _holds_against(search: Search, run: Checked, rival: Evaluation) -> bool:
-    """A proof stands unless a feasible point contradicts it."""
-    return search.is_certified(run) and run.require().gain_of(rival) <= TOLERANCE
-
-
-def _rank(search: Search, run: Checked, rival: Evaluation) -> tuple[bool, float]:
-    merit = run.require().merit if is_feasible(run) else np.inf
-    return not _holds_against(search, run, rival), merit
-
-
-def _status(search: Search, run: Checked) -> tuple[Status, str]:
-    s = search.statement
-    if search.is_certified(run):
-        return "optimal", ""
-    if not is_feasible(run):
-        nearest, is_empty = search.feasibility
-        fault = breach(s, nearest.point) if nearest.point else ""
-        nearest_text = f"; the nearest {fault}" if fault else ""
-        if is_empty:
-            return "infeasible", f"no point meets the constraints{nearest_text}"
-        return "failed", NOT_FOUND + nearest_text
-    size = np.abs(run.require().point) / search.starts.sizes
-    reach = np.where(s.lower > 0, np.maximum(size, 1 / size), size)
-    if reach.max() > _ADRIFT and not run.gap <= TOLERANCE * run.require().unit:
-        name = s.entry_name(int(reach.argmax()))
-        return "failed", f"the problem appears to be unbounded: nothing holds {name}; limit it"
-    best = "" if search.proof.proven else f"the best of {STARTS} starts, "
-    return "feasible", f"{best}not proven optimal: {_doubt(search, run)}"
-
-
-def _doubt(search: Search, run: Checked) -> str:
-    if search.proof.proven:
+def _doubt(search: Search, run: Run) -> str:
+    if search.is_convex:
         return f"{run.solver} ended with {run.status}, and the gap is open"
-    return search.proof.reason
+    return search.region.convexity.reason
+
+
+def _reported(search: Search, run: Run, doubt: str, remark: str) -> Solution:
+    judge, status = search.judge, search.judge.status
+    effort = run.solver, run.solve_s, 0.0 if run.solver == IPOPT else run.build_s
+    proof, limit = judge.bound.proof, judge.limit
+    if judge.best is None:
+        nearest = best_of(search.runs).point if search.runs else None
+        fault = f"; the nearest {breach(nearest)}" if nearest and nearest.broken.any() else ""
+        if status == "infeasible":
+            return Solution(
+                status, f"no point meets the constraints{fault}", nearest, None, proof, *effort
+            )
+        return Solution(status, NOT_FOUND + (fault or f": {doubt}"), nearest, None, None, *effort)
+    if status == "optimal":
+        return Solution(status, remark, judge.best, limit, proof, *effort)
+    if np.isfinite(limit):
+        message = f"not proven optimal: {doubt}; no point is better than {limit:.7g}"
+    else:
+        message, limit, proof = f"not proven optimal: {doubt}", None, None
+    if name := _adrift(search, judge.best):
+        message = f"the problem appears to be unbounded: nothing holds {name}; limit it"
+        return Solution("failed", message, judge.best, None, None, *effort)
+    if not search.is_convex and run.solver == IPOPT:
+        message = f"the best of {counted(len(search.runs), 'run')} of Ipopt, {message}"
+    return Solution(status, message, judge.best, limit, proof, *effort)
+
+
+def _adrift(search: Search, best: Point) -> str:
+    """The name of an entry that has run away, if one has."""
+    s = search.statement
+    if s.is_linear and len(s.lower) > MOST_SMOOTH:
+        return ""
+    size = np.abs(best.entries) / search.starts.sizes
+    reach = np.where(s.lower > 0, np.maximum(size, 1 / size), size)
+    # A positive entry whose best value is 0 goes far too, but the merit then stays as it is.
+    moves = sensitivities(s.tape, best.nodes, np.where(reach > _ADRIFT, np.abs(best.entries), 0.0))
+    is_adrift = s.objective.varying.magnitude(moves)[0] > GAP * abs(best.merit)
+    return s.entry_name(int(reach.argmax())) if is_adrift else ""

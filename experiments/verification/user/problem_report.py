@@ -12,10 +12,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fl_alloc.atomic import write_bytes
-from fl_alloc.baselines.general.solvers.search import GLOBAL_METHODS, STARTS
 from fl_alloc.errors import InputError, percent
 from fl_alloc.experiments.verification.user.counterexamples import Counterexample
-from fl_alloc.experiments.verification.user.evidence import ProblemRow, doubted
+from fl_alloc.experiments.verification.user.rows import ProblemRow, doubted
 from fl_alloc.experiments.verification.verdicts import Verification
 from fl_alloc.inputs.spelling import counted, first_few
 
@@ -32,7 +31,9 @@ class ProblemReport(Verification):
     ----------
     scope : {"global", "local"} or None
         For `agree`: whether every instance has a proof, or the closed form is only the best
-        point found.
+        point found, which a search that did not start from it has reached too.
+    proof : {"checked", "solver"} or None
+        For a global `agree`: what the weakest instance's proof rests on.
     worst_residual, kkt_residual : float
         The closed form's largest, over all instances. Both are relative.
     never_bound, always_bound : tuple of str
@@ -60,6 +61,7 @@ class ProblemReport(Verification):
     always_bound: tuple[str, ...]
     counterexample: Counterexample | None
     missed_share: float | None = None
+    proof: str | None = None
 
     @property
     def remarks(self) -> list[str]:
@@ -118,6 +120,8 @@ class Tested(NamedTuple):
     # The rules that prove it convex, or else what they fail on.
     is_convex: bool
     reason: str
+    # What gave the best bound, unless that was a tangent or the implied box.
+    method: str
     is_infeasible: bool
     # Whether only a global method takes it; why that gave no proof; and if its budget ran out.
     is_combinatorial: bool
@@ -135,8 +139,8 @@ class Tested(NamedTuple):
         return min(wrong, key=lambda row: row.difference).message if wrong else ""
 
     @property
-    def is_proven(self) -> bool:
-        return any(row.proven for row in self.rows)
+    def proof(self) -> str | None:
+        return next((row.proof for row in self.rows if row.proof), None)
 
 
 def report_of(
@@ -166,6 +170,7 @@ def report_of(
         always_bound=always_bound,
         counterexample=smallest.example if smallest else None,
         missed_share=1 - (1 - _CONFIDENCE) ** (1 / len(instances)) if is_sample else None,
+        proof=_weakest(instances) if scope == "global" else None,
     )
 
 
@@ -196,28 +201,43 @@ def _agreement(
     total = counted(len(instances), "instance")
     message = f"{name} {agrees} on {len(instances) - len(unanswered)} of {total}"
     if unanswered:
-        row = min(unanswered[0].rows, key=lambda row: math.isnan(row.solver_value))
+        row = min(unanswered[0].rows[::-1], key=lambda row: math.isnan(row.solver_value))
         where = f"number {row.drop} ({row.solver})"
-        return f"{message}. There is no answer on {where}: {row.message}", None
+        doubt = _why(unanswered[0])
+        return (
+            f"{message}. There is no answer on {where}: {row.message}{doubt and '; '}{doubt}",
+            None,
+        )
 
-    if unproven := [x for x in instances if not x.is_proven]:
-        return f"{message}. {_doubt(unproven, len(instances))}", "local"
+    if unproven := [x for x in instances if not x.proof]:
+        return f"Not proven: {message}. {_doubt(unproven, len(instances))}", "local"
     return f"{message}. The optimum is global: {_proof(instances)}", "global"
 
 
+def _weakest(instances: list[Tested]) -> str:
+    return "solver" if any(x.proof == "solver" for x in instances) else "checked"
+
+
 def _proof(instances: list[Tested]) -> str:
-    proofs = (row.solver for x in instances for row in x.rows if row.proven)
-    if methods := sorted(set(proofs) & set(GLOBAL_METHODS)):
-        return f"it is proven by {' and '.join(methods)}"
-    rules = " and ".join(sorted({x.reason for x in instances if x.is_convex}))
-    return f"{rules} prove the problem convex" if rules else "every instance is proven infeasible"
+    methods = " and ".join(sorted({x.method for x in instances if x.method}))
+    rules = " and ".join(sorted({x.reason for x in instances if x.is_convex and not x.method}))
+    parts = [f"{rules} prove the problem convex"] if rules else []
+    parts += [f"it is proven by {methods}"] if methods else []
+    text = ", and ".join(parts) or "the bounds that the constraints imply prove it"
+    if trusted := sum(x.proof == "solver" for x in instances):
+        return f"{text}. On {counted(trusted, 'instance')} the bound is a solver's own"
+    return f"{text}. Every bound is checked"
+
+
+def _why(instance: Tested) -> str:
+    return instance.doubt + (". Try more --nodes" if instance.ran_out else "")
 
 
 def _doubt(unproven: list[Tested], total: int) -> str:
     where = "each" if len(unproven) == total else f"{len(unproven)} of them"
     first = min(unproven, key=lambda x: (x.is_convex, not x.doubt))
-    doubt = first.doubt + (". Try more --nodes" if first.ran_out else "")
-    bounded = (row for x in unproven for row in x.rows if math.isfinite(row.bound))
+    doubt = _why(first)
+    bounded = (x.rows[-1] for x in unproven if math.isfinite(x.rows[-1].bound))
     if gaps := [abs(x.bound / x.closed_form_value - 1) for x in bounded if x.closed_form_value]:
         where += f", within {percent(max(gaps))} of a bound on {len(gaps)}"
     if first.is_combinatorial:
@@ -225,7 +245,7 @@ def _doubt(unproven: list[Tested], total: int) -> str:
     if first.is_convex:
         return f"The problem is convex, but no solver gave a proof on {where}"
     reasons = "; ".join(filter(None, (first.reason, doubt)))
-    return f"It is only the best of {STARTS} starts on {where}, not proven global: {reasons}"
+    return f"It is only the best of several starts on {where}, not proven global: {reasons}"
 
 
 def _untested_branches(instances: list[Tested]) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from fl_alloc.baselines.formulations.solvers import solver_name
+from fl_alloc.baselines.general.breaches import residuals
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.display.progress import progress_bar
-from fl_alloc.experiments.problems.claims import claim_of
+from fl_alloc.experiments.problems.claims import hear
 from fl_alloc.experiments.problems.files import Data, Problem, Source, load_problem
 from fl_alloc.experiments.verification.choices import Names, chosen
 from fl_alloc.experiments.verification.user.counterexamples import Counterexample, read_instance
@@ -138,18 +139,19 @@ def _test(
     s = Statement(problem)
     rng = np.random.default_rng([seed, drop, 1])
     trial = Trial(name, problem, s, rng, solvers, within, nodes)
-    rows, examination, better, is_infeasible = trial.test(claim_of(function, name, data, s))
-    closed = examination.closed if examination else None
-    ours, theirs = (s.values_at(found.point) if found else None for found in (closed, better))
+    rows, examination, better, is_infeasible = hear(function, name, data, s, trial)
+    closed = examination.claim if examination else None
+    ours, theirs = (s.values_at(found.entries) if found else None for found in (closed, better))
     worst = None
-    if closed and closed.residuals.size:
-        worst = float(closed.residuals.max()), s.row_name(int(closed.residuals.argmax()))
+    if closed and (relative := residuals(closed)).size:
+        worst = float(relative.max()), s.row_name(int(relative.argmax()))
     return Tested(
         rows=[replace(row, drop=drop, seed=seed) for row in rows],
         example=Counterexample(seed, drop, data, ours, theirs, parameters),
         entries=len(s.lower),
-        is_convex=trial.search.proof.proven,
-        reason=trial.search.proof.reason,
+        is_convex=trial.search.is_convex,
+        reason=trial.search.region.convexity.reason,
+        method=trial.judge.bound.method,
         is_infeasible=is_infeasible,
         is_combinatorial=trial.is_combinatorial,
         doubt=trial.doubt,
