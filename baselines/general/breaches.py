@@ -17,8 +17,8 @@ BINDING = 1e-5
 
 @quietly
 def residuals(point: Point) -> Floats:
-    """Each row's excess beyond rounding, as the relative error in the entries that would explain it.
-    Where no error could, it is over the row's terms. It is negative where the row has slack."""
+    """Each row's excess beyond rounding, as the relative error in the entries that would explain
+    it. Where no error could, it is over the row's terms. It is negative where the row has slack."""
     s = point.statement
     over = np.where(s.equal, np.abs(point.excess), point.excess)
     beyond = np.where(

@@ -158,7 +158,7 @@ def solved(
     if s is not form.statement:
         start = point_at(form.statement, form.statement.flat(s.named(starts.first)))
         if (own := broken_by(start, form.statement.entries_of(form.held))).any():
-            return _never(judge, f"it {violation(form, start, own)[1]}", "checked")
+            return _never(judge, f"what it holds {violation(form, start, own)[1]}", "checked")
     search = Search(judge, np.random.default_rng(0), starts=starts)
     run, hints = search.descend(starts.first), []
     if meets_rows(run) and s.integer.any():

@@ -40,7 +40,7 @@ from fl_alloc.model.scenario import has_selection
 
 _COLUMNS = (
     "The table's columns: any of status, value, energy, compute, upload, time, eta, excess, "
-    "rounds, steps, participants, solver, solve, and your reported quantities."
+    "rounds, steps, participants, solver, proof, solve, and your reported quantities."
 )
 
 

@@ -112,7 +112,12 @@ def print_summary(results: "StudyResults", format: str, long: bool) -> None:
         note(advice)
     kinds = (tables.NOT_PROVEN, "unsupported", "failed")
     faults = (line for kind in kinds for line in tables.failure_lines(results, kind))
-    for line in (*idle_parameters(results), *reversal_warnings(results), *faults):
+    for line in (
+        *results._earlier_proofs,
+        *idle_parameters(results),
+        *reversal_warnings(results),
+        *faults,
+    ):
         note(line)
 
 

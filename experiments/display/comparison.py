@@ -194,6 +194,9 @@ def _columns(
     solvers = [getattr(x, "solver", None) if x.status != "unsupported" else None for x in results]
     if not trained or set(solvers) - {None, "IPOPT"}:
         columns.append(TableColumn("solver", "solver", solvers))
+    is_judged = any(hasattr(x, "proof") for x in results) and "proof" not in comparison.reported
+    if is_judged and (not trained or "proof" in chosen):
+        columns.append(TableColumn("proof", "proof", [getattr(x, "proof", None) for x in results]))
     header = "uncompiled solve (ms)" if plain else "solve (ms)"
     columns.append(TableColumn("solve", header, solve_ms, ".2f"))
     if chosen:

@@ -178,6 +178,8 @@ def result_text(result: Result, plan: "WholePlan | None" = None) -> str:
     facts = {"scheme": result.scheme, "status": status}
     if (solver := getattr(result, "solver", "IPOPT")) != "IPOPT":
         facts["solver"] = solver
+    if proof := getattr(result, "proof", None):
+        facts["proof"] = proof
     if has_own_cost(result):
         facts["cost"] = f"{result.value:.7g} J"
     elif result.scenario.reward_j is not None:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # The latest of each kind that this release reads. A sweep's format 2 adds a user's problem,
-# parameters and quantities, and devices that sit out.
-FORMATS = {"sweep": 2, "reproduction": 1}
+# parameters and quantities, and devices that sit out. Format 3 adds the column `proof`.
+FORMATS = {"sweep": 3, "reproduction": 1}
 RESULTS = "results.parquet"
 REPRODUCTION = "reproduction"
 _KEY = b"fl_alloc"

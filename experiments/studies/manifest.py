@@ -29,6 +29,7 @@ from fl_alloc.experiments.studies.rows import (
     NUMBERS,
     PROBLEM_EXTRAS,
     PROBLEM_NUMBERS,
+    PROOF,
     QUANTITIES,
     SELECTION_QUANTITIES,
     Point,
@@ -52,6 +53,7 @@ _PACKAGES = (
     "scs",
     "clarabel",
     "casadi",
+    "highspy",
     "pyscipopt",
     "pyarrow",
 )
@@ -166,7 +168,16 @@ class Design(Record):
 
     @property
     def extras(self) -> tuple[str, ...]:
-        return (*PROBLEM_EXTRAS, *self.reported) if self.sense else self.further
+        proof = (PROOF,) if self.has_proofs else ()
+        return (*PROBLEM_EXTRAS, *proof, *self.reported) if self.sense else (*proof, *self.further)
+
+    @property
+    def has_proofs(self) -> bool:
+        """Whether the rows say what each proof rests on. A user's own quantity keeps the name."""
+        return self.searches and PROOF not in self.reported
+
+    def is_text(self, extra: str) -> bool:
+        return extra == "solver" or (extra == PROOF and self.has_proofs)
 
     def quantities(self, objective: str) -> dict[str, Quantity]:
         """What a figure can show, under the user's labels."""
@@ -314,6 +325,8 @@ class Manifest(Record):
     @property
     def format(self) -> int:
         """The lowest that holds this study, so that an earlier release never misreads one."""
+        if self.design.has_proofs:
+            return 3
         has_own_axis = any(axis.own for axis in self.design.axes)
         return 2 if self.problem or self.parameters or self.design.further or has_own_axis else 1
 

@@ -38,6 +38,8 @@ FACTS = ("drop_seed", "status", "message", EXTRAS)
 TOLERANCE = "tolerance"
 # All of its extras. The last is text.
 PROBLEM_EXTRAS = (TOLERANCE, "bound", "solver")
+# An extra of a user's problem or model: what a row's bound or its infeasibility rests on, as text.
+PROOF = "proof"
 # The stored `value`, where it is the cost that a user's model puts in the place of the energy.
 COST = "cost_j"
 SOLVED = ("optimal", "feasible")
@@ -138,11 +140,12 @@ class Piece(NamedTuple):
         values = [*numbers, *json.loads(self.facts)]
         return dict(zip((*layout.numbers, *layout.facts), values, strict=True))
 
-    def without(self, unwanted: Callable[[str, str], bool]) -> Iterator["Piece"]:
-        """The stretches between the rows whose status and message are unwanted."""
+    def without(self, unwanted: Callable[[str, str, Any], bool]) -> Iterator["Piece"]:
+        """The stretches between the rows that are unwanted for their status, message and proof."""
         columns, first = self.columns(), 0
         messages = (message or "" for message in columns["message"])
-        for out, run in groupby(map(unwanted, columns["status"], messages)):
+        proofs = ((extras or {}).get(PROOF) for extras in columns[EXTRAS])
+        for out, run in groupby(map(unwanted, columns["status"], messages, proofs)):
             end = first + len(list(run))
             if not out:
                 kept = {key: column[first:end] for key, column in columns.items()}
@@ -171,9 +174,14 @@ _costs = attrgetter(*COSTS)
 _NO_COSTS = (math.nan,) * len(COSTS)
 
 
-def is_open(status: str, message: str) -> bool:
+def is_open(status: str, message: str, proof: object = None) -> bool:
     """Whether a search ended without a proof, so that another start might improve its row."""
     return status in ("feasible", "failed") and not message.startswith(TIMED_OUT)
+
+
+def has_earlier_proof(status: str, message: str, proof: object) -> bool:
+    """Whether a row of a user's problem or model was called proven before there was a judge."""
+    return status in ("optimal", "infeasible") and not isinstance(proof, str)
 
 
 def failed_row(seed: int, message: str) -> Row:
@@ -188,8 +196,10 @@ def _storable(message: str) -> str:
 def row_of(result: AnyResult, seed: int) -> Row:
     if isinstance(result, ProblemResult):
         numbers = (getattr(result, key, None) for key in NUMBERS)
-        extras = {key: getattr(result, key) for key in PROBLEM_EXTRAS} | result.reported
+        extras = {key: getattr(result, key) for key in (*PROBLEM_EXTRAS, PROOF)}
+        extras |= result.reported
         return *numbers, seed, result.status, _storable(result.message), extras
+    proof = {PROOF: found} if (found := getattr(result, PROOF, None)) else {}
     return (
         *(_costs(result.evaluation) if result.solved else _NO_COSTS),
         result.eta,
@@ -200,5 +210,5 @@ def row_of(result: AnyResult, seed: int) -> Row:
         seed,
         result.status,
         _storable(result.message),
-        further_figures(result) or None,
+        (proof | further_figures(result)) or None,
     )

@@ -7,7 +7,7 @@ work. While a journal exists it holds every row, those of an earlier Parquet fil
 import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import groupby
 from pathlib import Path
@@ -30,6 +30,7 @@ from fl_alloc.experiments.studies.rows import (
     Layout,
     Piece,
     Series,
+    has_earlier_proof,
     is_open,
 )
 from fl_alloc.experiments.studies.solving import Work
@@ -51,7 +52,12 @@ def manifest_of(content: dict[str, Any], path: Path) -> Manifest:
     if content.get("kind") != "sweep":
         raise InputError(f"{path} holds another kind of study than a sweep; use another folder")
     with files.reading(path):
-        return Manifest.model_validate(content)
+        manifest = Manifest.model_validate(content)
+    # Format 1 had models, and did not yet say that `optimal` is then a search.
+    if manifest.model:
+        design = manifest.design.model_copy(update={"searches": True})
+        return manifest.model_copy(update={"design": design})
+    return manifest
 
 
 class Store:
@@ -96,6 +102,8 @@ class Store:
                     self._repack(layout)
                 self._drop_timeouts(manifest.design, work.timeout_s)
                 self._drop_unproven(manifest, earlier)
+                if overwrite and earlier.design.has_proofs:
+                    self._drop(has_earlier_proof, set(manifest.design.drops))
                 self._drop_stale(manifest, earlier, overwrite, work)
                 manifest = manifest.continuing(earlier)
             content = manifest.model_dump(mode="json")
@@ -164,7 +172,7 @@ class Store:
     def _drop_timeouts(self, design: Design, timeout_s: float | None) -> None:
         """A row that timed out is tried again under any other limit."""
 
-        def outdated(status: str, message: str) -> bool:
+        def outdated(status: str, message: str, proof: object) -> bool:
             current = timeout_s is not None and message.startswith(timed_out(timeout_s))
             return message.startswith(TIMED_OUT) and not current
 
@@ -184,9 +192,12 @@ class Store:
             schemes.add("optimal")
         if not (now.design.searches or (now.design.selection and has_new_budget)):
             return
+        self._drop(is_open, schemes)
+
+    def _drop(self, unwanted: Callable[[str, str, Any], bool], schemes: set[str]) -> None:
         for series in (series for series in self.done() if series.scheme in schemes):
             pieces = self._pieces([series])
-            self._replace(series, (part for x in pieces for part in x.without(is_open)))
+            self._replace(series, (part for x in pieces for part in x.without(unwanted)))
 
     def _drop_stale(self, now: Manifest, earlier: Manifest, overwrite: bool, work: Work) -> None:
         stale = now.changed_schemes(earlier)
@@ -272,7 +283,7 @@ def schema_of(design: Design) -> Any:
             ("status", pa.string()),
             *((design.column(key), pa.float64()) for key in design.numbers),
             *(
-                (design.column(key), pa.string() if key == "solver" else pa.float64())
+                (design.column(key), pa.string() if design.is_text(key) else pa.float64())
                 for key in design.extras
             ),
             ("message", pa.string()),
@@ -313,9 +324,9 @@ def _read_pieces(path: Path, design: Design) -> Iterator[Piece]:
                     key: x.to_numpy(zero_copy_only=False) if key in NUMBERS else x.to_pylist()
                     for key, x in found.items()
                 }
-                if design.extras:
-                    extras = part.select(list(map(design.column, design.extras)))
-                    records = extras.rename_columns(list(design.extras)).to_pylist()
+                if names := [x for x in design.extras if design.column(x) in part.schema.names]:
+                    extras = part.select(list(map(design.column, names)))
+                    records = extras.rename_columns(names).to_pylist()
                     columns[EXTRAS] = list(map(_known, records))
                 yield Piece.pack(Series(tuple(point), scheme), first + shift, columns)
                 first += len(part)

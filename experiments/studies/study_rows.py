@@ -11,7 +11,15 @@ from fl_alloc.arrays import Floats, Integers
 from fl_alloc.experiments.execution.tasks import lacks_proof
 from fl_alloc.experiments.studies import statistics
 from fl_alloc.experiments.studies.manifest import Manifest
-from fl_alloc.experiments.studies.rows import SOLVED, TOLERANCE, Point, Series
+from fl_alloc.experiments.studies.rows import (
+    PROOF,
+    SOLVED,
+    TOLERANCE,
+    Point,
+    Series,
+    has_earlier_proof,
+)
+from fl_alloc.inputs.spelling import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +53,20 @@ class StudyRows:
     def unproven(self, point: Point, scheme: str) -> int:
         """On how many drops it sought an optimum, and found a point without a proof."""
         return int(self._lacks_proof[self._positions[Series(point, scheme)]].sum())
+
+    @cached_property
+    def _earlier_proofs(self) -> list[str]:
+        """A warning, if some rows were called proven by a release without the judge."""
+        design = self.manifest.design
+        if not design.has_proofs:
+            return []
+        rows = zip(self.rows["status"], self.rows[design.column(PROOF)], strict=True)
+        if not (count := sum(has_earlier_proof(status, "", proof) for status, proof in rows)):
+            return []
+        return [
+            f"The proofs of {counted(count, 'row')} come from a release before 0.3.0, whose proofs "
+            "could be false. Run the same sweep with --overwrite to solve those rows again."
+        ]
 
     @cached_property
     def _lacks_proof(self) -> Any:

@@ -41,10 +41,10 @@ def in_a_copy(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
-def one_more_drop(study):
+def one_more_drop(study, more=""):
     flags = STUDIES[study][0]
     cell = "" if "--problem" in flags else "--users 3"
-    return main(f"sweep {cell} --drops 4 --jobs 1 {flags} --out {study}".split())
+    return main(f"sweep {cell} --drops 4 --jobs 1 {flags} {more} --out {study}".split())
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -80,3 +80,30 @@ def test_a_counterexample_replays_on_its_own_data():
     stored = json.loads(saved.read_text())["data"]
     assert {k: {"array": x.tolist()} for k, x in report.counterexample.data.items()} == stored
     assert report.counterexample.parameters == {"links": 4}
+
+
+@pytest.mark.parametrize("study", ["d08453e/model", "1169998/model", "1169998/problem"])
+def test_earlier_proofs_are_named_and_can_be_made_again(study, capsys):
+    warning = "come from a release before 0.3.0"
+    assert open_study(study).rows["proof"].isna().all()
+    assert main(["report", study]) == 0
+    assert warning in " ".join(capsys.readouterr().err.split())
+    assert warning in Path(study, "report.html").read_text(encoding="utf-8")
+
+    assert one_more_drop(study) == 0
+    before = open_study(study).rows
+    proven = before["status"] == "optimal"
+    assert (before["proof"].notna() == (proven & (before["drop"] == 3))).all()
+    capsys.readouterr()
+
+    assert one_more_drop(study, "--overwrite") == 0
+    assert f"Solved {(proven & (before['drop'] < 3)).sum()} rows" in capsys.readouterr().err
+    after = open_study(study).rows
+    assert (after["proof"][proven] == "checked").all()
+    assert after["value"].tolist() == pytest.approx(before["value"].tolist(), rel=1e-6)
+    assert warning not in Path(study, "report.html").read_text(encoding="utf-8")
+
+
+def test_a_study_of_the_built_in_model_has_no_such_warning():
+    assert main(["report", "1169998/selection"]) == 0
+    assert "0.3.0" not in Path("1169998/selection/report.html").read_text(encoding="utf-8")

@@ -29,6 +29,8 @@ def on_tape(x: Linear, values: Floats, ranges: Interval) -> Rounded:
     low, high = sums(x, ranges)
     plain = x.at(values)
     value = np.where(np.isfinite(plain), np.clip(plain, low, high), plain)
+    # An endless value counts only if it is so on paper too, or at least has that sign.
+    value[((plain == np.inf) & (low <= 0)) | ((plain == -np.inf) & (high >= 0))] = np.nan
     gross = x.magnitude(values)
     is_exact = (low == high) & x.every(is_whole(x.weights) & is_whole(values[x.nodes]))
     error = np.maximum(high - value, value - low) + np.where(is_exact, 0.0, ROUNDING * gross)
@@ -58,7 +60,7 @@ class AsWritten:
             return e.numeric(list(values)), abs(e.numeric(list(errors)))
         if name in ("addexpression", "sum"):
             values, errors = zip(*map(self, e.args), strict=True)
-            gross, error = e.numeric(list(np.abs(x) for x in values)), e.numeric(list(errors))
+            gross, error = e.numeric([np.abs(x) for x in values]), e.numeric(list(errors))
             terms = max(len(e.args), e.args[0].size // e.size)
             return e.numeric(list(values)), _with_rounding(error, gross, terms)
         is_constant = [self._translate(x).is_constant for x in e.args]

@@ -1,7 +1,7 @@
 """The box that a problem's rows and its best value imply: a range for every node of its tape.
 
-Ranges go forward through the steps. Each term of a row is then at most what the others leave it, and
-each step passes what it has learnt of its result back to its arguments.
+Ranges go forward through the steps. Each term of a row is then at most what the others leave it,
+and each step passes what it has learnt of its result back to its arguments.
 """
 
 import numpy as np
@@ -14,7 +14,6 @@ from fl_alloc.baselines.general.judge.intervals import (
     arguments_of,
     divide,
     multiply,
-    node_ranges,
     outward,
     sums,
     terms_of,
@@ -32,35 +31,40 @@ _PASSES = 8
 
 
 def declared_box(s: Statement) -> Interval:
-    """From the bounds that single rows put on single entries."""
+    """From the bounds on single entries, and one look at the linear rows."""
     terms = s.rows.varying.where(s.is_bound[s.rows.varying.rows])
     constant, error = s.rows.offset[terms.rows], s.rows.offset_error[terms.rows]
-    limits, size = -constant / terms.weights, np.abs(terms.weights)
+    limit, size = -constant / terms.weights, np.abs(terms.weights)
     has_sign = terms.errors < size / 2
     share = np.where(size == 1, 0.0, EPSILON) + 2 * terms.errors / size
-    limits = outward([limits, limits], share, 2 * error / size)
+    limits = outward([limit, limit], share, 2 * error / size)
     is_equal = s.equal[terms.rows]
     low, high = np.where(s.positive, SMALLEST, -np.inf), np.full(len(s.lower), np.inf)
-    for chosen, ends, limit, tighter in (
+    for chosen, ends, own, tighter in (
         (is_equal | (terms.weights < 0), low, limits.low, np.maximum),
         (is_equal | (terms.weights > 0), high, limits.high, np.minimum),
     ):
-        tighter.at(ends, terms.nodes[chosen & has_sign] - 1, limit[chosen & has_sign])
-    box = Interval(np.minimum(low, high), np.maximum(low, high))
-    return node_ranges(s.tape, 1 + np.arange(len(low)), box)
+        tighter.at(ends, terms.nodes[chosen & has_sign] - 1, own[chosen & has_sign])
+    box = Interval(s.tape.start(np.minimum(low, high)), s.tape.start(np.maximum(low, high)))
+    box.low[s.tape.entries.stop :], box.high[s.tape.entries.stop :] = -np.inf, np.inf
+    _narrow(s.scored, _allowed(s, np.inf), box)
+    return box
+
+
+def _allowed(s: Statement, cutoff: float) -> Interval:
+    """Of the merit; of the user's objective, on which there is no limit; and of the rows."""
+    return Interval(
+        np.concatenate([[-np.inf, -np.inf], np.where(s.equal, 0.0, -np.inf)]),
+        np.concatenate([[cutoff, np.inf], np.where(s.open_rows | s.is_bound, 0.0, np.inf)]),
+    )
 
 
 def implied_box(s: Statement, ranges: Interval, cutoff: float) -> Interval | None:
     """It holds every feasible point of `ranges` whose merit is at most `cutoff`. None says that
     there is no such point, even if the data are off by rounding."""
     low, high = ranges = Interval(ranges.low.copy(), ranges.high.copy())
-    # The merit, the user's objective, on which there is no limit, and the rows.
-    allowed = Interval(
-        np.concatenate([[-np.inf, -np.inf], np.where(s.equal, 0.0, -np.inf)]),
-        np.concatenate([[cutoff, np.inf], np.where(s.open_rows | s.is_bound, 0.0, np.inf)]),
-    )
+    allowed = _allowed(s, cutoff)
     is_capped = (s.scored.weights > 0) & ((allowed.high == 0)[s.scored.rows] | (s.scored.rows == 0))
-    is_last = False
     for passes in range(1, _PASSES + 1):
         if not _round_integers(s, ranges):
             return None
@@ -68,10 +72,10 @@ def implied_box(s: Statement, ranges: Interval, cutoff: float) -> Interval | Non
         for step in s.tape.steps:
             results.append(found := apply(step.operation, *arguments_of(step, ranges)))
             low[step.nodes], high[step.nodes] = np.clip(ranges.take(step.nodes), *found)
-        before = np.array(ranges)
+        before = Interval(low.copy(), high.copy())
         if not _narrow(s.scored, allowed, ranges):
             return None
-        if is_last or passes == _PASSES or np.array_equal(before, ranges):
+        if passes == _PASSES:
             break
         for step, found in zip(s.tape.steps[::-1], results[::-1], strict=True):
             result = ranges.take(step.nodes)
@@ -83,18 +87,16 @@ def implied_box(s: Statement, ranges: Interval, cutoff: float) -> Interval | Non
                 limits = _inverse(step.operation, result, *arguments_of(step, ranges))
                 for x, limit in zip(step.arguments, limits, strict=False):
                     _narrow(x, limit, ranges)
-        is_last = not _has_halved(s, Interval(*before), ranges)
+        if not _has_halved(s, before, ranges):
+            break
     return ranges if _round_integers(s, ranges) else None
 
 
 def _has_halved(s: Statement, before: Interval, now: Interval) -> bool:
-    """Whether some entry has lost half of its range or of its distance from 0, or a whole number."""
+    """Whether some entry has lost half of its range or an endless end, or an integer a value."""
     before, now = before.take(s.tape.entries), now.take(s.tape.entries)
-    moves = np.abs(np.subtract(now, before))
-    reach = np.where(s.integer, 1.0, np.fmin(now.high - now.low, np.abs(now)) / 2)
-    return bool(((moves > 0) & (moves >= reach - s.integer * INTEGRALITY)).any()) or bool(
-        (s.integer & (np.abs(np.subtract(now, np.rint(now))) > INTEGRALITY)).any()
-    )
+    moves = np.fmax(*np.abs(np.subtract(now, before)))
+    return bool((moves >= np.where(s.integer, 0.0, now.high - now.low))[moves > 0].any())
 
 
 def _round_integers(s: Statement, ranges: Interval) -> bool:

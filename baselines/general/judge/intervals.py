@@ -1,7 +1,7 @@
 """Interval arithmetic that rounds outward: each result encloses every value that is due on paper.
 
-An end that is exactly 0 stays 0, and whole numbers stay exact, so M (1 - x) is 0 at x = 1 for any M.
-Where the two ends are one array, the low ones are its first row.
+An end that is exactly 0 stays 0, and whole numbers stay exact, so M (1 - x) is 0 at x = 1 for any
+M. Where the two ends are one array, the low ones are its first row.
 """
 
 from typing import Any
@@ -68,11 +68,12 @@ def _alike(x: Interval, y: Interval) -> tuple[Interval, Interval]:
 
 
 def apply(operation: Operation, *arguments: Interval) -> Interval:
-    ends = np.array(np.broadcast_arrays(*operation.range(*arguments)), float).reshape(2, -1)
+    low, high = operation.range(*arguments)
+    ends = np.array([low, high], float).reshape(2, -1)
     if isinstance(operation, Piecewise):
         return outward(ends, 0.0)
     is_power = isinstance(operation, Power) and operation.p > 0 and operation.p.is_integer()
-    if is_power or isinstance(operation, Product):
+    if (is_power or isinstance(operation, Product)) and (ends[0] == ends[1]).any():
         is_exact = is_whole(np.vstack([ends, *arguments])).all(axis=0)
         return outward(ends, np.where(is_exact, 0.0, LIBRARY))
     return outward(ends, LIBRARY)
@@ -83,8 +84,12 @@ def terms_of(x: Linear, ranges: Interval) -> tuple[Floats, Floats]:
     nodes = np.array(ranges.take(x.nodes))
     nodes = np.where(x.weights > 0, nodes, nodes[::-1])
     terms = times(x.weights, nodes)
-    is_exact = is_exact_product(x.weights, nodes, terms) | (terms == 0)
-    errors = np.where(is_exact, 0.0, EPSILON / 2 * np.abs(terms) + SMALLEST)
+    errors = np.zeros(terms.shape)
+    if x.may_round.any():
+        is_exact = (terms == 0) | ~x.may_round
+        if (is_given := nodes == np.rint(nodes)).any():
+            is_exact |= is_given & is_exact_product(x.weights, nodes, terms)
+        errors = np.where(is_exact, 0.0, EPSILON / 2 * np.abs(terms) + SMALLEST)
     if x.errors.any():
         has_sign = x.errors < np.abs(x.weights)
         errors += times(x.errors, np.where(has_sign, np.abs(nodes), np.abs(nodes).max(axis=0)))

@@ -63,7 +63,7 @@ class Judge:
         if not point.is_exact:
             return
         self.has_room = self.has_room or point.has_room
-        if not self.best or point.merit <= self.best.merit + self.best.rounding:
+        if not self.best or point.is_as_good_as(self.best):
             self.best = point
 
     def learn(self, other: "Judge") -> None:
@@ -77,7 +77,8 @@ class Judge:
 
     @quietly
     def doubt_of(self, region: Region, term_range: float) -> Doubt | None:
-        """Whether a region is outside the conditions in which the tolerances of HiGHS or SCIP hold."""
+        """Whether a region is outside the conditions in which the tolerances of HiGHS or SCIP
+        hold."""
         low, high = region.entries
         if not term_range <= TERM_RANGE:
             return Doubt.TERMS
@@ -86,7 +87,8 @@ class Judge:
         return Doubt.POLE if reaches_a_pole(self.statement, region.box) else None
 
     def trust(self, word: SolversWord, region: Region, is_conic: bool = False) -> Doubt | None:
-        """Take a solver's bound, or say why not. A cone has no pole, and its integers are relaxed."""
+        """Take a solver's bound, or say why not. A cone has no pole, and its integers are
+        relaxed."""
         if not is_conic and (doubt := self.doubt_of(region, word.term_range)):
             return doubt
         point = word.point

@@ -18,7 +18,7 @@ from fl_alloc.baselines.general.judge.tolerances import (
     UNDERFLOW,
     ZERO,
 )
-from fl_alloc.baselines.general.reading.ranges import Interval, is_whole
+from fl_alloc.baselines.general.reading.ranges import Interval, is_whole, times
 from fl_alloc.baselines.general.reading.statement import Statement, quietly
 
 
@@ -33,14 +33,13 @@ class Point:
         The same of the user's own objective.
     excess, row_rounding
         The same of each row, which should be at most 0, or 0 for an equality.
-    worth
-        What the rows' rounding may be worth in merit, by the multipliers that came with the point.
+    worth, debt
+        By the multipliers that it is priced with: the merit that the rows' rounding may be worth,
+        and the merit that it gains where it does exceed them.
     """
 
     @quietly
-    def __init__(
-        self, statement: Statement, entries: Floats, multipliers: Floats | None = None
-    ) -> None:
+    def __init__(self, statement: Statement, entries: Floats) -> None:
         s = self.statement = statement
         self.entries, self.nodes = entries, s.tape.values(entries, clamped=True)
         # A whole number that is no result of arithmetic: an integer, or an entry at its bound.
@@ -49,13 +48,26 @@ class Point:
         )
         self.ranges = self._ranges(np.where(self._is_given, 0.0, ROUNDING * np.abs(entries)))
         values, errors = scored(s, self.nodes, self.ranges)
-        self.merit, self.value = values[:2].tolist()
-        self.rounding, self.value_rounding = errors[:2].tolist()
+        self.merit, self.value = float(values[0]), float(values[1])
+        self.rounding, self.value_rounding = float(errors[0]), float(errors[1])
         self.excess, self.row_rounding = values[2:], errors[2:]
-        self.worth = 0.0
-        if multipliers is not None:
-            of_rows = self.row_rounding[s.open_rows]
-            self.worth = 2 * float(np.nansum(np.abs(multipliers[: len(of_rows)]) * of_rows))
+        self.worth, self.debt, self.is_priced = 0.0, 0.0, False
+        if np.isinf(self.merit) and s.tape.has_overflowed(self.nodes):
+            self.merit = self.value = np.nan
+
+    @quietly
+    def price(self, multipliers: Floats | None) -> None:
+        """With those of the lifted problem's rows; None if it has no finite ones. They can only
+        make it weaker evidence."""
+        self.is_priced = True
+        if multipliers is None:
+            self.worth = self.debt = np.inf
+            return
+        rows = self.statement.open_rows
+        prices = np.abs(multipliers[: np.count_nonzero(rows)])
+        over = np.where(self.statement.equal, np.abs(self.excess), np.maximum(self.excess, 0))
+        self.worth = max(self.worth, 2 * float(np.nansum(prices * self.row_rounding[rows])))
+        self.debt = max(self.debt, float(np.nansum(prices * over[rows])))
 
     def _ranges(self, radius: Floats) -> Interval:
         box = outward([self.entries, self.entries], 0.0, radius)
@@ -71,6 +83,10 @@ class Point:
         over = np.where(s.equal, np.abs(self.excess), self.excess)
         known = np.where(np.isinf(self.row_rounding), np.nan, over - self.row_rounding)
         known = np.where(np.isinf(over), over, known)
+        # Where every term has underflowed, nothing tells which side is the larger.
+        known[(np.abs(over) < self.row_rounding) & (self.row_rounding < UNDERFLOW * ROUNDING)] = (
+            np.nan
+        )
         # A domain is no constraint of its own. The 0/0 inside a perspective breaks none.
         return np.where(s.is_domain & ~(self.row_rounding < np.inf), 0.0, known)
 
@@ -166,21 +182,45 @@ class Point:
         as_merit = np.float64(abs(self.value) + self.value_rounding) / self.steepness
         return float(np.fmin(abs(self.merit), as_merit))
 
+    @cached_property
+    @quietly
+    def _as_good_as_zero(self) -> float:
+        """How near 0 the last digits of its entries can account for; 0 if it is not that near.
+
+        Terms that cancel, as in x^2 - 2 a x + a^2, give much rounding and no slope. They hide the
+        value, and do not make it 0.
+        """
+        if not 0 < ZERO * self.rounding >= self.size:
+            return 0.0
+        s, entries = self.statement, 1 + np.arange(len(self.entries))
+        slope = gradient(s.tape, s.objective, exactly(1.0), self.ranges, entries).magnitude
+        by_entries = float(times(slope, ROUNDING * np.abs(self.entries)).sum())
+        limit = ZERO * min(by_entries, self.rounding)
+        return limit if limit >= max(self.size, self.rounding) else 0.0
+
     @property
     def is_zero(self) -> bool:
-        return self.size <= ZERO * self.rounding
+        return self._as_good_as_zero > 0 or self.size == self.rounding == 0
 
     @property
     def is_hidden(self) -> bool:
         """Whether rounding or underflow has left too little of its value to compare."""
         if self.rounding > 0 and abs(self.merit) + self.rounding < UNDERFLOW:
             return True
-        return not self.is_zero and self.rounding > BLUR * self.size
+        return self.worth == np.inf or (
+            not self.is_zero and self.rounding + self.worth > BLUR * self.size
+        )
 
     @property
     def tolerance(self) -> float:
         """Merits this near to its own are as good."""
-        return ZERO * self.rounding if self.is_zero else GAP * self.size + self.rounding
+        return self._as_good_as_zero or GAP * self.size + self.rounding
+
+    def is_as_good_as(self, other: "Point") -> bool:
+        """At its worst, so that a point cannot win by the noise in its value."""
+        return (
+            self.merit + self.debt + self.rounding <= other.merit + other.debt + 2 * other.rounding
+        )
 
     @property
     def value_tolerance(self) -> float:
@@ -188,7 +228,7 @@ class Point:
 
     def closes(self, bound: float) -> bool:
         """Whether that bound leaves no room for a point that is better by more than the gap."""
-        return not self.is_hidden and bound >= self.merit - self.tolerance
+        return not self.is_hidden and bound >= self.merit + self.debt - self.tolerance
 
     def beats(self, bound: float) -> bool:
         """Whether it is clearly better than that bound allows any point to be."""

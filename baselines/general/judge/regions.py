@@ -15,7 +15,6 @@ from fl_alloc.baselines.general.reading.ranges import Interval
 from fl_alloc.baselines.general.reading.statement import Statement, quietly
 
 
-
 class Region:
     """No feasible point of it has a merit below `bound`, which is infinite if it has none at all.
 
@@ -28,7 +27,7 @@ class Region:
         self.bound, self.cutoff, self._is_narrowed = -np.inf, np.inf, False
         # False if the bound is a solver's own.
         self.is_checked = True
-        self._is_part, self._declared_box = False, self.box
+        self._is_part, self.declared = False, self.box
 
     @cached_property
     def statement(self) -> Statement:
@@ -42,7 +41,8 @@ class Region:
 
     @cached_property
     def convexity(self) -> Convexity:
-        """A proof for the whole holds on a part. Where there was none, fixed entries may give one."""
+        """A proof for the whole holds on a part. Where there was none, fixed entries may give
+        one."""
         is_known = self._proof and (self._proof.proven or not self._is_part)
         return self._proof if self._proof and is_known else convexity(self.statement)
 
@@ -59,6 +59,11 @@ class Region:
     @property
     def unknowns(self) -> Interval:
         return self.box.take(self.statement.lifted.unknowns)
+
+    def pin(self) -> None:
+        """Let its statement have the entries that the rows fix, as that of a part does."""
+        self.narrow()
+        self._is_part = True
 
     def limited(self, bound: float) -> float:
         """What is shown within the box says nothing of points beyond the cutoff."""
@@ -117,13 +122,9 @@ class Region:
         self._raise_to(bound)
         self.is_checked &= self.bound == before
 
-    @property
-    def declared(self) -> Interval:
-        return self._declared_box.take(self._stated.tape.entries)
-
     def with_integers(self, values: Floats) -> "Region":
         """All points whose integers have these values, however bad they are. It is narrowed."""
-        part = self.part(*self.declared, self._declared_box)
+        part = self.part(*self.declared.take(self._stated.tape.entries), self.declared)
         part.bound, part.cutoff = -np.inf, np.inf
         integer = 1 + np.flatnonzero(self._stated.integer)
         part.box.low[integer] = part.box.high[integer] = values[self._stated.integer]

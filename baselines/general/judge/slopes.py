@@ -56,7 +56,7 @@ def slopes(operation: Operation, result: Interval, *arguments: Interval) -> list
         case op.Maximum(count):
             may_lead = x.high >= np.repeat(result.low, count)
             is_alone = np.repeat(may_lead.reshape(-1, count).sum(axis=1) == 1, count)
-            return [Interval(1.0 * (may_lead & is_alone), 1.0 * may_lead)]
+            return [Interval((may_lead & is_alone).astype(float), may_lead.astype(float))]
         case op.LogSumExp(count):
             return [apply(op.Exp(), subtract(x, Interval(*np.repeat(result, count, axis=1))))]
         case op.Wave("sin"):
@@ -108,9 +108,8 @@ def gradient(
     """
     uses = Linear.stacked([x, *tape.arguments])
     order = np.argsort(uses.nodes, kind="stable")
-    nodes, entries, weights, errors = (
-        a[order] for a in (uses.nodes, uses.rows, uses.weights, uses.errors)
-    )
+    nodes, entries = uses.nodes[order], uses.rows[order]
+    weights, errors = uses.weights[order], uses.errors[order]
     # For each entry of `uses`: the slope in it, and whether the sum depends on it at all.
     low, high = in_entries = Interval(np.zeros(uses.size), np.zeros(uses.size))
     low[: x.size], high[: x.size] = factors

@@ -29,8 +29,9 @@ from fl_alloc.baselines.general.reading.statement import Statement, quietly
 
 
 class Dual(NamedTuple):
-    """What a solver proposes: values for the lifted problem's unknowns, and a multiplier for each of
-    its rows, in units of merit. With `for_merit` False, they are to show that no point exists."""
+    """What a solver proposes: values for the lifted problem's unknowns, and a multiplier for each
+    of its rows, in units of merit. With `for_merit` False, they are to show that no point
+    exists."""
 
     unknowns: Floats
     multipliers: Floats
@@ -38,7 +39,8 @@ class Dual(NamedTuple):
 
 
 class Tangent:
-    """The Lagrangian's `height` and `slope` at the unknowns `at`, where the rules prove it convex."""
+    """The Lagrangian's `height` and `slope` at the unknowns `at`, where the rules prove it
+    convex."""
 
     @quietly
     def __init__(self, s: Statement, convexity: Convexity, dual: Dual) -> None:
@@ -132,7 +134,8 @@ class Tangent:
 
     @quietly
     def least(self, box: Interval) -> float:
-        """A bound on the merit over a box of the unknowns; infinite if it holds no feasible point."""
+        """A bound on the merit over a box of the unknowns; infinite if it holds no feasible
+        point."""
         changes = self.changes(box)
         least = iv.total(Interval(*np.hstack([self.height, changes]))).low
         if not self.for_merit:

@@ -30,7 +30,7 @@ OF_A_CONSTANT = 1e-3
 
 # The gap, as a share of the value at the point.
 GAP = CERTIFIED_GAP
-# A value within so many of its own rounding errors of 0 is 0, and that is then its gap.
+# A value is 0 if so many roundings of the entries could make it so. That is then its gap.
 ZERO = 128
 # Any other value is hidden, and proves nothing, if rounding can move it by more than this share.
 BLUR = 1e-3

@@ -42,7 +42,8 @@ def part_names(name: str) -> tuple[str, str]:
 
 
 def as_real(problem: Any, labels: list[str]) -> tuple[Any, list[str], int]:
-    """The real problem, a label for each of its constraints, and how many of those the user stated."""
+    """The real problem, a label for each of its constraints, and how many of those the user
+    stated."""
     split = _Split()
     objective = type(problem.objective)(split(problem.objective.expr).real)
     labelled = [

@@ -53,7 +53,8 @@ def checked_variables(problem: Any) -> list[Any]:
 def conditions_of(
     problem: Any, variables: list[Any], labels: Sequence[str], stated: int
 ) -> Iterator[Condition]:
-    """The first `stated` constraints are the user's, and the rest give complex variables their form."""
+    """The first `stated` constraints are the user's, and the rest give complex variables their
+    form."""
     for k, (label, constraint) in enumerate(zip(labels, problem.constraints, strict=True)):
         yield _condition(label, constraint)._replace(stated=k < stated, is_form=k >= stated)
     for x in variables:

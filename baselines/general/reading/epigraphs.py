@@ -12,8 +12,9 @@ from fl_alloc.baselines.general.reading.tape import Tape
 
 
 class Epigraphs(NamedTuple):
-    """The `nodes` of the maxima that become variables, and the `rows` that keep their `pieces` below
-    them. Such a variable may exceed its maximum, which is harmless because that can never help."""
+    """The `nodes` of the maxima that become variables, and the `rows` that keep their `pieces`
+    below them. Such a variable may exceed its maximum, which is harmless because that can never
+    help."""
 
     nodes: Integers
     rows: Linear

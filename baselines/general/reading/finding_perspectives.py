@@ -44,7 +44,7 @@ def of_product(tape: Tape, a: Linear, b: Linear, times: Times) -> Linear | None:
             return found
     for pair, rest in ((a, b), (b, a)):
         # The two factors of a perspective may be parted by a third, as in (x t) ln(1 + p/t).
-        if (inner := tape.results(pair)) and inner[0] == Product():
+        if inner := tape.results(pair, Product):
             for near, far in (inner[1], inner[1][::-1]):
                 found = _with_factor(tape, near, rest, times) or _with_factor(
                     tape, rest, near, times
@@ -60,13 +60,14 @@ def of_quotient(tape: Tape, a: Linear, b: Linear) -> Linear | None:
 
 
 def _of_powers(tape: Tape, top: Linear, other: Linear, side: float) -> Linear | None:
-    """`other` is a power of an affine t, which divides if `side` is 1 and multiplies if it is -1."""
-    t, exponent, power = other, side, tape.results(other)
-    if power and isinstance(power[0], Power):
+    """`other` is a power of an affine t, which divides if `side` is 1 and multiplies if it is
+    -1."""
+    t, exponent, power = other, side, tape.results(other, Power)
+    if power:
         t, exponent = power[1][0], side * power[0].p
     if exponent <= 0 or t.nodes.max(initial=0) >= tape.entries.stop:
         return None
-    steps, g = list(tape.by_step(top)), Power(exponent + 1)
+    steps, g = list(tape.by_step(top, Power)), Power(exponent + 1)
     if not _cover([terms for operation, terms, _ in steps if operation == g], top):
         return None
     parts = [
@@ -83,8 +84,9 @@ def _of_powers(tape: Tape, top: Linear, other: Linear, side: float) -> Linear | 
 def _with_factor(tape: Tape, t: Linear, x: Linear, times: Times) -> Linear | None:
     """t x, if some terms of x are functions of a ratio over t."""
     parts, left = [], np.ones(len(x.nodes), bool)
-    for g, terms, arguments in tape.by_step(x):
-        if not isinstance(g, Log | Log1p | Exp | Power) or (isinstance(g, Power) and g.p < 0):
+    for g, terms, arguments in tape.by_step(x, Log | Log1p | Exp | Power):
+        is_plain = arguments[0].nodes.max(initial=0) < tape.entries.stop and not isinstance(g, Log)
+        if is_plain or (isinstance(g, Power) and g.p < 0):
             continue
         weights = x.total(np.where(terms, x.weights, 0.0))
         is_less_one = isinstance(g, Exp) and np.array_equal(weights, -x.offset)
@@ -104,7 +106,7 @@ def _perspective(
     # t ln(c t/d) is -t ln(d/(c t)).
     if isinstance(g, Log):
         top, bottom = x, Linear.constant(np.ones(x.size))
-        if (ratio := tape.results(x)) and ratio[0] == Quotient():
+        if ratio := tape.results(x, Quotient):
             top, bottom = ratio[1][0].scaled(x.weights, x.errors), ratio[1][1]
         if factor := _multiple(top, t):
             is_positive = top is x and bool((factor[0] > 0).all())

@@ -77,6 +77,8 @@ class Linear:
 
     def where(self, kept: Mask) -> "Linear":
         """Some of the terms."""
+        if kept.all():
+            return self
         return Linear(
             self.size, self.rows[kept], self.nodes[kept], self.weights[kept], self.errors[kept]
         )
@@ -122,6 +124,9 @@ class Linear:
 
     def scaled(self, factor: Any, error: Any) -> "Linear":
         """Each entry times a factor that is itself known only to within `error`."""
+        if self.only_selects and np.ndim(factor):  # the usual case, in a quarter of the time
+            errors = np.zeros(self.size) + error
+            return Linear(self.size, self.rows, self.nodes, factor, errors).where(factor != 0)
         factor, error = (x[self.rows] if np.ndim(x) else x for x in (factor, error))
         weights = self.weights * factor
         is_exact = is_exact_product(self.weights, factor, weights)
@@ -160,11 +165,11 @@ class Linear:
     def offset(self) -> Floats:
         return self.total(np.where(self.nodes == 0, self.weights, 0.0))
 
-    @property
+    @cached_property
     def offset_error(self) -> Floats:
         return self.total(np.where(self.nodes == 0, self.errors, 0.0))
 
-    @property
+    @cached_property
     def is_constant(self) -> bool:
         return not self.nodes.any()
 
@@ -176,6 +181,12 @@ class Linear:
     def only_selects(self) -> bool:
         """Whether each entry is just a node, as most arguments are."""
         return self.has_one_term_each and bool((self.weights == 1).all() and not self.errors.any())
+
+    @cached_property
+    def may_round(self) -> Mask:
+        """For each term, whether its weight times a number can be inexact."""
+        found: Mask = np.abs(self.weights) != 1
+        return found
 
     @property
     def alone(self) -> Mask:

@@ -53,8 +53,7 @@ def core_of(objective: Any, sense: float, translate: Translation, ranges: Interv
         inner = [x for x in outer.args if x.variables()]
         if atoms.name_of(outer) == "addexpression" and 1 < len(inner) < len(outer.args):
             constant = sum(x for x in outer.args if not x.variables())
-            layers = (*core.layers, partial(add, constant))
-            return Core(type(outer)(inner), core.sense, layers)
+            return Core(type(outer)(inner), core.sense, (*core.layers, partial(add, constant)))
         if len(inner) != 1 or inner[0].size != 1:
             return core
         direction = _direction(outer, inner[0], translate, ranges)

@@ -104,7 +104,10 @@ class Power(Operation):
     p: float
 
     def value(self, library: Any, x: Any) -> Any:
-        return x**self.p
+        if library is np or not 0 < self.p < 2:
+            return x**self.p
+        # The endless derivative of a root at 0 would stop Ipopt, even in an entry that is fixed.
+        return library.if_else(x == 0, 0, library.if_else(x == 0, 1, x) ** self.p)
 
     def range(self, x: Interval) -> Any:
         """It is monotone on each side of 0, and an even power depends on |x| alone."""
@@ -369,7 +372,8 @@ class LogSumExp(Operation):
         return library.vertcat(*map(of_group, library.vertsplit(x, self.count)))
 
     def range(self, x: Interval) -> Any:
-        """It is the largest entry plus a logarithm. The two may cancel, which leaves their errors."""
+        """It is the largest entry plus a logarithm. The two may cancel, which leaves their
+        errors."""
         ends = np.array([self.value(np, end) for end in x])
         top = np.array(Maximum(self.count).range(x))
         # e^-d is off by d units in its last place, and underflows before d is 750.

@@ -32,11 +32,11 @@ class Perspective(Operation):
     positive: bool = False
 
     def value(self, library: Any, y: Any, t: Any) -> Any:
-        printed = t * self.g.value(library, y / t)
         if library is np:
-            return np.where(t == 0, self._at_zero(y), printed)
+            return np.where(t == 0, self._at_zero(y), t * self.g.value(np, y / t))
         # Where the limit is not 0 it is infinite, and the judge's box leaves such a y out.
-        return library.if_else(t == 0, 0, printed)
+        ratio = library.if_else(t == 0, 1, y / library.if_else(t == 0, 1, t))
+        return t * library.if_else(t == 0, 0, self.g.value(library, ratio))
 
     def _at_zero(self, y: Floats) -> Floats:
         """A g that grows more slowly than its argument leaves 0."""

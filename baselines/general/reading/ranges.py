@@ -54,7 +54,7 @@ def off_zero(result: Floats, sign: Any) -> Floats:
 def times(x: Any, y: Any) -> Floats:
     """For the ends of ranges, where 0 times infinity is 0."""
     product: Floats = x * y
-    if product.all() and not np.isnan(product).any():
+    if np.abs(product).min(initial=1.0) > 0:  # neither 0 nor NaN
         return product
     sign = np.sign(x) * np.sign(y)
     return np.where(sign == 0, 0.0, off_zero(product, sign))

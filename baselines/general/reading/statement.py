@@ -41,8 +41,8 @@ def quietly(function: _Function) -> _Function:
 class Lifted(NamedTuple):
     """The problem as solvers take it, and as their multipliers refer to it.
 
-    `rows` are the open ones, and then those that keep the `pieces` of a maximum below it. `unknowns`
-    are the nodes of the entries, and then those of the maxima, or `epigraphs`.
+    `rows` are the open ones, and then those that keep the `pieces` of a maximum below it.
+    `unknowns` are the nodes of the entries, and then those of the maxima, or `epigraphs`.
     """
 
     rows: Linear

@@ -10,7 +10,7 @@ from fl_alloc.arrays import Floats, Integers, Mask
 from fl_alloc.baselines.general.reading.conic_atoms import ConicAtom
 from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operation import Operation, Sized
-from fl_alloc.baselines.general.reading.operations import Piecewise
+from fl_alloc.baselines.general.reading.operations import Log, Log1p, Piecewise
 from fl_alloc.baselines.general.reading.ranges import Interval
 
 # Below this, a number has lost digits to underflow.
@@ -66,22 +66,24 @@ class Tape:
         """The step that makes a node, which must be no entry."""
         return self.steps[bisect_right(self.steps, node, key=lambda step: step.nodes[0]) - 1]
 
-    def by_step(self, x: Linear) -> Iterator[tuple[Operation, Mask, list[Linear]]]:
-        """Each entrywise operation among the terms of `x`: which terms, and their arguments."""
+    def by_step(
+        self, x: Linear, kinds: Any = Operation
+    ) -> Iterator[tuple[Any, Mask, list[Linear]]]:
+        """Each entrywise operation of these `kinds` in `x`: which terms, and their arguments."""
         left = x.nodes >= self.entries.stop
         while left.any():
             step = self.step_of(x.nodes[left][0])
             terms = (x.nodes >= step.nodes[0]) & (x.nodes <= step.nodes[-1])
             left &= ~terms
-            if step.is_entrywise:
+            if isinstance(step.operation, kinds) and step.is_entrywise:
                 places = x.nodes[terms] - step.nodes[0]
                 yield step.operation, terms, [each.take(places) for each in step.arguments]
 
-    def results(self, x: Linear) -> tuple[Operation, list[Linear]] | None:
+    def results(self, x: Linear, kinds: Any = Operation) -> tuple[Any, list[Linear]] | None:
         """If each entry is a multiple of a result of one step: its operation and its arguments."""
         if not x.has_one_term_each:
             return None
-        found = next(self.by_step(x), None)
+        found = next(self.by_step(x, kinds), None)
         return (found[0], found[2]) if found and found[1].all() else None
 
     def start(self, entries: Any) -> Floats:
@@ -91,7 +93,8 @@ class Tape:
         return nodes
 
     def values(self, point: Floats, clamped: bool = False) -> Floats:
-        """If `clamped`, an argument outside its domain is moved to the edge. A row tells how far."""
+        """If `clamped`, an argument outside its domain is moved to the edge. A row tells how
+        far."""
         values = self.start(point)
         for operation, arguments, nodes in self.steps:
             given = tuple(x.at(values) for x in arguments)
@@ -99,6 +102,18 @@ class Tape:
                 np, *(operation.into_domain(*given) if clamped else given)
             )
         return values
+
+    def has_overflowed(self, values: Floats) -> bool:
+        """Whether some result is infinite, though on paper its arguments give it a value."""
+        for step in self.steps:
+            given = np.array([x.at(values) for x in step.arguments if step.is_entrywise])
+            is_plain = (np.isfinite(given) & (given != 0)).all(axis=0)
+            if (
+                not isinstance(step.operation, Log | Log1p)
+                and (np.isinf(values[step.nodes]) & is_plain).any()
+            ):
+                return True
+        return False
 
     def sizes(self, values: Floats, scale: Floats) -> Floats:
         """How large each node would be if nothing cancelled, and no variable were below `scale`."""

@@ -32,7 +32,7 @@ class _Node(NamedTuple):
 
 def with_integers_fixed(search: Search, entries: Floats) -> Search | None:
     """The search where they are those of `entries`, rounded; None if no point is left there."""
-    s, box = search.statement, search.judge.whole.declared
+    s, box = search.statement, search.judge.whole.declared.take(search.statement.tape.entries)
     whole = np.rint(entries) + 0.0
     if (s.integer & ~((whole >= np.floor(box.low)) & (whole <= np.ceil(box.high)))).any():
         return None

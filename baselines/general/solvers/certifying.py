@@ -40,8 +40,8 @@ def certify(judge: Judge, region: Region, dual: Dual, scale: Floats) -> None:
 
 
 def _by_tilted_tangents(region: Region, dual: Dual, scale: Floats, spare: float) -> None:
-    """A slope of 1e-16 still falls without end on an endless range. So for each unknown that reaches
-    too far, the point and the multipliers are moved until the tangent rises that way."""
+    """A slope of 1e-16 still falls without end on an endless range. So for each unknown that
+    reaches too far, the point and the multipliers are moved until the tangent rises that way."""
     s, (low, high) = region.statement, region.unknowns
     rows, equal, unknowns = s.lifted[:3]
     values = s.tape.values(dual.unknowns[: len(scale)])
@@ -68,7 +68,7 @@ def _by_tilted_tangents(region: Region, dual: Dual, scale: Floats, spare: float)
     # How the scaled slope changes with each unknown, and with each active row's multiplier.
     inner = np.minimum(base.at - low, high - base.at) > 2 * _STEP * lengths
     moving = np.flatnonzero(is_free & inner & (not s.is_linear))
-    columns = [_bend(region, dual, k, lengths) - slope for k in moving]
+    columns = [_bend(region, dual, k, lengths) - slope for k in moving.tolist()]
     active = np.flatnonzero(is_active & (widths > 0))
     prices = np.abs(dual.multipliers[active]) + equal[active] * 1e6 * tilt / widths[active]
     effects = np.array([*(np.array(columns) / _STEP), *(normals[active] * prices[:, None])])

@@ -45,8 +45,8 @@ RESOLUTION = 1e-8
 def solve_conic(
     s: Statement, point: Floats, scale: Floats, solver: str, *, room: float | None = 0.0
 ) -> Answer[Floats]:
-    """Solve it with the sizes that its terms have at `point`, and with `room` to spare in each scaled
-    inequality. `claimed` is its merit, and `gap` how far its own bound lies below that.
+    """Solve it with the sizes that its terms have at `point`, and with `room` to spare in each
+    scaled inequality. `claimed` is its merit, and `gap` how far its own bound lies below that.
 
     With None for `room` it minimises the worst scaled violation, and the two are of that.
     """

@@ -44,7 +44,8 @@ class GlobalSearch:
     def run(self, enough: float = -math.inf, *, with_scip: bool = True) -> Run:
         """It may stop, without a proof, at a point whose merit is below `enough`."""
         judge, s, self._enough = self._judge, self._statement, enough
-        judge.whole.narrow(judge.best)
+        if s.integer.any() or not s.is_linear:
+            judge.whole.narrow(judge.best)
         if s.is_linear:
             self._linear()
         elif self._search.is_convex:
@@ -53,7 +54,8 @@ class GlobalSearch:
             self._branch(ENUMERATION, self._nodes)
         else:
             self._nonconvex(with_scip)
-        self._search.sharpen()
+        if not (judge.is_settled and s.is_linear):
+            self._search.sharpen()
         self.has_searched |= judge.is_settled
         for bound in judge.contradicted:
             self.doubt = f"a feasible point contradicts the bound of {bound.method}"
@@ -137,7 +139,8 @@ class GlobalSearch:
         """Whether the judge has taken its bound."""
         judge, is_trusted = self._judge, False
         for _ in range(_ROUNDS):
-            judge.whole.narrow(before := judge.best)
+            if not self._is_done:
+                judge.whole.narrow(before := judge.best)
             if self._is_done:
                 self.method = self.method if self.has_searched else method
                 break
@@ -172,7 +175,7 @@ class GlobalSearch:
         # Its bound would not count, and near a pole it may crash or run astray.
         if best and (doubt := self._judge.doubt_of(whole, 1.0)):
             raise Unfit(doubt.value)
-        return solve_global(s, rows, whole.box, self._nodes, size, self._enough)
+        return solve_global(s, rows, whole.box, whole.declared, self._nodes, size, self._enough)
 
     def _polished(self, entries: Floats) -> Point | None:
         """A solver's point with its integers rounded, and the rest solved for again if need be."""

@@ -91,12 +91,12 @@ class _Program:
         return solver
 
     def nodes_at(self, solver: Any) -> Floats:
-        u = np.array(solver.getSolution().col_value)
+        u: Floats = np.array(solver.getSolution().col_value)
         return self.frame.origin + self.frame.scale * u
 
     def relax_small_terms(self) -> float:
-        """Loosen the rows until their terms are alike enough for HiGHS's tolerances, and say how much
-        they still differ. A small term with an endless range has to stay."""
+        """Loosen the rows until their terms are alike enough for HiGHS's tolerances, and say how
+        much they still differ. A small term with an endless range has to stay."""
         spans = times(self.weights, np.array([self.lower, self.upper])[:, self.terms.nodes])
         is_small = (np.abs(self.weights) < 1 / TERM_RANGE) & np.isfinite(spans).all(axis=0)
         self.most -= self.terms.total(np.where(is_small, spans.min(axis=0), 0.0))
@@ -109,7 +109,8 @@ class _Program:
 
 
 def frame_for(s: Statement, box: Interval) -> Frame:
-    """For a relaxation. A far ceiling must not set the scale of an entry that its rows keep small."""
+    """For a relaxation. A far ceiling must not set the scale of an entry that its rows keep
+    small."""
     rows = s.lifted.rows
     origin, scale = frame_of(rows, box, _is_integer(s))
     terms, most = rows.varying, np.zeros(len(scale))

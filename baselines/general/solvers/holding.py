@@ -35,7 +35,10 @@ def complete(
     """`whole` is the statement of `problem`, and `hints` are points of it."""
     rest = _restricted(problem, held)
     starts = [rest.point_of(whole.values_at(x)) for x in hints]
-    best = solution_of(Search(Judge(rest), rng), starts, nodes=nodes)
+    judge = Judge(rest)
+    if held.keys() & {x.name() for x in rest.declared}:
+        judge.whole.pin()  # without time, no bits can be sent
+    best = solution_of(Search(judge, rng), starts, nodes=nodes)
     unset = {x.name(): np.ones(x.shape) for x in whole.declared}
     found = {} if best.found is None else rest.values_at(best.found.entries)
     return Completion(point_at(whole, whole.point_of(unset | found | dict(held))), best)
@@ -54,7 +57,8 @@ def _restricted(problem: Any, held: Mapping[str, Any]) -> Statement:
 
 
 def _with_constants(problem: Any, values: Mapping[str, Any], fixed: Mapping[str, Any]) -> Any:
-    """A constraint on held variables alone is left out. The whole problem's point is judged on it."""
+    """A constraint on held variables alone is left out. The whole problem's point is judged on
+    it."""
     variables = problem.variables()
     constants = {id(x): cp.Constant(values[x.name()]) for x in variables if x.name() in values}
     objective = type(problem.objective)(problem.objective.expr.tree_copy(constants))

@@ -30,8 +30,7 @@ _SETTINGS = {
     "limits/absgap": GAP / 3,
     "numerics/feastol": _FEASIBILITY,
     "misc/catchctrlc": False,
-    # Reductions that keep only some optimum. With them SCIP 10 cuts off that of sum (g b_k - c_k)^2.
-    "misc/allowstrongdualreds": False,
+    # It would put some variables on a bound, and SCIP 10 so loses the optimum of sum (g b_k - 1)^2.
     "constraints/nonlinear/checkvarlocks": "d",
     # Our own Ipopt polishes each point.
     "nlp/disable": True,
@@ -63,14 +62,25 @@ class _Scaled(NamedTuple):
 
 @quietly
 def solve_global(
-    s: Statement, rows: Linear, box: Interval, nodes: int, size: float, enough: float
+    s: Statement,
+    rows: Linear,
+    box: Interval,
+    declared: Interval,
+    nodes: int,
+    size: float,
+    enough: float,
 ) -> Claimed:
     """`rows` stand for the lifted ones within the `box`. `size` is that of the best merit, or NaN.
 
-    It may stop at a point whose merit is below `enough`. Raises Unfit if it cannot take the problem.
+    It may stop at a point whose merit is below `enough`. Raises Unfit if it cannot take the
+    problem.
     """
-    began, program = time.perf_counter(), _Program(s, rows, box)
-    objective, offset = program.objective()
+    began = time.perf_counter()
+    try:
+        objective, offset = (program := _Program(s, rows, box, box)).objective()
+    except Unfit:  # a range that the best value has all but closed makes a poor scale
+        frame = Interval(*np.where(np.isfinite(declared.magnitude), declared, box))
+        objective, offset = (program := _Program(s, rows, box, frame)).objective()
     unit = objective.size if np.isnan(size) else max(size, objective.size / TERM_RANGE)
     settings = _SETTINGS | {
         "limits/totalnodes": nodes,
@@ -105,17 +115,18 @@ def solve_global(
 class _Program:
     """The `forms` and `rows` of scip_process.py. A node's form is made when it is first needed."""
 
-    def __init__(self, s: Statement, rows: Linear, box: Interval) -> None:
+    def __init__(self, s: Statement, rows: Linear, box: Interval, frame: Interval) -> None:
+        """The scales are those of the `frame`, a box that holds the other."""
         self._statement, self._box = s, box
         self.forms: list[tuple[Any, ...]] = []
         self.term_range = 1.0
         is_entry, is_integer = np.zeros((2, s.tape.size), bool)
         is_entry[: s.tape.entries.stop], is_integer[s.tape.entries] = True, s.integer
-        origin, self.scale = frame_of(rows, box, is_integer)
+        origin, self.scale = frame_of(rows, frame, is_integer)
         # A product is simpler without an origin, so only an entry that is far out gets one.
-        is_far = (np.abs(origin) >= 16 * (box.high - box.low)) & is_entry
+        is_far = (np.abs(origin) >= 16 * (frame.high - frame.low)) & is_entry
         self.origin = np.where(is_far, origin, 0.0)
-        reach = np.exp2(np.ceil(np.log2(box.magnitude)))
+        reach = np.exp2(np.ceil(np.log2(frame.magnitude)))
         self.scale = np.where(~is_far & ~is_integer & (reach < np.inf), reach, self.scale)
         ends = (np.where(np.abs(box) < TINY, 0.0, box) - self.origin) / self.scale
         self._nodes: dict[int, _Scaled] = {}
@@ -123,11 +134,11 @@ class _Program:
             low, high = (x if math.isfinite(x) else None for x in ends[:, node].tolist())
             form = self._form("variable", low, high, bool(is_integer[node]))
             self._nodes[node] = _Scaled(float(self.scale[node]), form)
-        self._is_fixed = box.is_point & is_entry
+        self._is_fixed = frame.is_point & is_entry
         stated = rows.take(np.arange(np.count_nonzero(s.open_rows)))
         equal = s.equal[s.open_rows].tolist()
         moves = stated.count(~self._is_fixed[stated.nodes]) > 0
-        self.rows = [(self._sum(stated, k).form, equal[k]) for k in np.flatnonzero(moves)]
+        self.rows = [(self._sum(stated, k).form, equal[k]) for k in np.flatnonzero(moves).tolist()]
 
     def objective(self) -> tuple[_Scaled, float]:
         """What can move in the merit, and the constant beside it."""

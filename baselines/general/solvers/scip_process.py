@@ -23,7 +23,9 @@ _own = threading.local()
 
 def ask(program: dict[str, Any]) -> dict[str, Any] | None:
     """SCIP's result, or None if it crashed. The process serves this thread's next program too."""
-    process = getattr(_own, "process", None)
+    from fl_alloc.interrupts import in_a_thread  # not for the script
+
+    process: Any = getattr(_own, "process", None)
     if process is None or _own.parent != os.getpid() or process.poll() is not None:
         process = _own.process = subprocess.Popen(
             [sys.executable, "-P", __file__],
@@ -32,15 +34,11 @@ def ask(program: dict[str, Any]) -> dict[str, Any] | None:
             stderr=subprocess.DEVNULL,
         )
         _own.parent = os.getpid()
-        pickle.dump(sys.path, process.stdin)  # type: ignore[arg-type]
-    assert process.stdin
-    assert process.stdout
+        pickle.dump(sys.path, process.stdin)
     try:
         pickle.dump(program, process.stdin)
         process.stdin.flush()
-        # Windows does not interrupt a read, and a wait on a thread it does.
-        from fl_alloc.interrupts import in_a_thread
-
+        # Windows does not interrupt a read.
         result: dict[str, Any] = in_a_thread(lambda: pickle.load(process.stdout), process.kill)
     except (EOFError, OSError, pickle.UnpicklingError):
         _end(process)

@@ -21,7 +21,7 @@ from fl_alloc.baselines.general.solvers import highs
 from fl_alloc.baselines.general.solvers.certifying import certify
 from fl_alloc.baselines.general.solvers.conic import RESOLUTION, is_conic, solve_conic
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT, solve_smooth
-from fl_alloc.baselines.general.solvers.repair import repaired, sharpened
+from fl_alloc.baselines.general.solvers.repair import price, repaired, sharpened
 from fl_alloc.baselines.general.solvers.scaling import STEP, evened, reach_at, scale_at, widened
 from fl_alloc.baselines.general.solvers.smooth import Program
 from fl_alloc.baselines.general.solvers.starting_points import StartingPoints
@@ -111,23 +111,40 @@ class Search:
     def scored(self, entries: Floats, scale: Floats, multipliers: Floats | None = None) -> Point:
         """A solver's point, made exact if it can be. The judge gets it."""
         s = self.statement
-        point = Point(self.judge.statement, np.clip(entries, s.lower, s.upper), multipliers)
+        point = Point(self.judge.statement, np.clip(entries, s.lower, s.upper))
         if not point.fractions.any():
-            point = repaired(point, s, scale, multipliers)
+            point = repaired(point, s, scale)
+        if multipliers is not None:
+            point.price(multipliers)
         self.keep(point)
         return point
 
     def keep(self, point: Point) -> None:
-        if point.is_exact and not point.has_room and self._has_run_away(point):
+        """Offer it to the judge, with what the rounding in its rows is worth."""
+        if not point.is_exact:
             return
+        if not point.has_room and self._has_run_away(point):
+            point.price(None)
+            return
+        # A solver's multipliers may be too low, which matters once the point is evidence.
+        is_evidence = self.judge.best and point.refutes(self.judge.best)
+        if is_evidence or not (
+            point.is_priced or (self.found and not point.is_as_good_as(self.found))
+        ):
+            price(point)
         self.judge.offer(point)
-        if point.is_exact and (not self.found or point.merit <= self.found.merit + point.rounding):
+        if not self.found or point.is_as_good_as(self.found):
             self.found = point
 
     def _has_run_away(self, point: Point) -> bool:
-        """Toward rows that hold only in the limit. Rounding then meets them, as it does 1/x <= 0."""
+        """Toward rows that hold only in the limit. Rounding then meets them, as it does 1/x <=
+        0."""
         s, size = self.statement, np.abs(point.entries)
-        reach = np.where(s.above_zero, np.fmax(size / self.starts.sizes, self.starts.sizes / size), size / self.starts.sizes)
+        reach = np.where(
+            s.above_zero,
+            np.fmax(size / self.starts.sizes, self.starts.sizes / size),
+            size / self.starts.sizes,
+        )
         return bool(reach.max() > _FAR_OUT) or s.tape.is_saturated(point.nodes, STEP * size)
 
     def _recorded(self, answer: Answer[Dual] | Answer[Floats], point: Point | None) -> Run:
@@ -150,14 +167,15 @@ class Search:
         return self._recorded(answer, point)
 
     def run_conic(self, solver: str, near: Floats, scale: Floats, *, exact: bool = True) -> Run:
-        """If its point is to be `exact` and cannot be repaired, it runs again with room to spare."""
+        """If its point is to be `exact` and cannot be repaired, it runs again with room to
+        spare."""
         answer = solve_conic(self.statement, near, scale, solver)
         if answer.point is None:
             return self._recorded(answer, None)
         if not exact:
             return self._recorded(answer, Point(self.judge.statement, answer.point))
         point = self.scored(answer.point, scale)
-        if not (point.meets_rows or point.fractions.any()):
+        if not (point.has_room or point.fractions.any()):
             inner = solve_conic(self.statement, near, scale, solver, room=RESOLUTION)
             if inner.point is not None and (other := self.scored(inner.point, scale)).meets_rows:
                 point = other
@@ -183,9 +201,11 @@ class Search:
             return
         s = self.judge.statement
         scale = scale_at(s, best.entries)
-        self.keep(sharpened(best, scale, widened(s, best.entries, scale)))
+        self.keep(
+            sharpened(best, scale, widened(s, best.entries, scale), not self.judge.is_settled)
+        )
         if not self.judge.is_settled:  # where every entry is tiny, only the constants tell so
-            self.keep(sharpened(best, scale, widened(s, np.zeros(len(scale)), scale)))
+            self.keep(sharpened(best, scale, widened(s, np.zeros(len(scale)), scale), True))
 
     def find_room(self) -> None:
         """Offer a point that is strictly inside the rows, near the best one."""
@@ -210,7 +230,15 @@ class Search:
             runs.append(run)
             if self.is_settled or self._has_enough(runs):
                 break
-        return best_of(runs)
+        best = best_of(runs)
+        is_beaten = self.found and not (
+            meets_rows(best) and best.require().closes(self.found.merit)
+        )
+        return (
+            with_point(best, self.found)
+            if is_beaten and solver == IPOPT and not self.is_convex
+            else best
+        )
 
     def _has_enough(self, runs: Sequence[Run]) -> bool:
         """A relaxation need only be solved. Without convexity, several starts must agree."""
@@ -222,7 +250,8 @@ class Search:
         if not self.found:
             return False
         if self.is_convex:  # Ipopt stalls at a kink from any start, and a conic solver does not
-            return self.region is self.judge.whole and not runs[-1].converged and self.is_conic
+            has_stalled = runs[-1].solver == IPOPT and not runs[-1].converged
+            return has_stalled and self.region is self.judge.whole and self.is_conic
         ends = [run.require() for run in self.runs if run.converged and meets_rows(run)]
         return sum(end.closes(self.found.merit) for end in ends) >= self.starts.enough
 
@@ -235,12 +264,14 @@ class Search:
     def _ipopt_runs(self, hints: Sequence[Floats]) -> Iterator[Run]:
         beside = (self.starts.near(x, self.scale_at(x), 1e-3) for x in hints)
         usual = self.starts.usual()
-        centres = (self.starts.near(x, self.scale_at(x), 1e-3) for x in self.starts.centres())
+        centres = map(self._beside_centre, self.starts.centres())
         if self.is_convex:
             starts = chain(
                 beside, islice(usual, 1), islice(centres, 1), islice(usual, _RETRIES - 1)
             )
         else:
+            for corner in self.starts.corners():
+                self.keep(Point(self.judge.statement, corner))
             starts = chain(beside, islice(usual, self.starts.count), islice(centres, _CENTRES))
         for k, start in enumerate(starts):
             yield (run := self.descend(start))
@@ -248,6 +279,12 @@ class Search:
                 yield (nearest := self.nearest)
                 if meets_rows(nearest):
                     yield self.descend(nearest.require().entries)
+
+    def _beside_centre(self, centre: Floats) -> Floats:
+        """A peak may be too narrow for any start beside it, so the centre is scored itself."""
+        if not self.is_convex:
+            self.keep(Point(self.judge.statement, centre))
+        return self.starts.near(centre, self.scale_at(centre), 1e-3)
 
     def descend(self, start: Floats) -> Run:
         """Ipopt from one start, and again while it ends at scales that it did not know of."""
@@ -280,19 +317,20 @@ class Search:
     def _conic_runs(self, solver: str, hints: Sequence[Floats]) -> Iterator[Run]:
         """Each run is scaled at the end of the one before, and the later ones a little askew."""
         near = hints[0] if hints else evened(self.statement, next(self.starts.usual()))
+        has_phase_one = bool(self.statement.opaque) and solver == DEFAULT_SOLVER
         if not hints:
             scale = self.scale_at(near)
             yield (run := self.run_conic(solver, near, scale, exact=False))
             if run.point is None:
-                yield self.nearest
-                if not meets_rows(run := self.nearest):
+                if not (has_phase_one and meets_rows(run := self.nearest)):
                     return
             near = _without_noise(run.require().entries, scale)
         for factor in RESCALINGS:
             scale = self.scale_at(near)
             yield (run := self.prove_by_conic(solver, near, factor))
             if run.point is None:
-                yield self.nearest
+                if has_phase_one:
+                    yield self.nearest
                 return
             near = _without_noise(run.point.entries, scale)
 
@@ -353,7 +391,8 @@ UNBOUNDED = "unbounded"
 
 
 def best_of(runs: Sequence[Run]) -> Run:
-    """The one with the best point that meets the rows, or else the nearest; with the time of all."""
+    """The one with the best point that meets the rows, or else the nearest; with the time of
+    all."""
     if feasible := [run for run in runs if meets_rows(run)]:
         best = min(feasible, key=lambda run: run.require().merit)
     else:

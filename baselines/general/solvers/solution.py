@@ -82,8 +82,8 @@ def solution_of(
 
 @quietly
 def is_admitted(point: Point, solved: Callable[[], Judge]) -> bool:
-    """Whether a scheme's point is feasible. `solved` gives the judge of the solved problem, which is
-    needed only if the point may owe its value to the allowance."""
+    """Whether a scheme's point is feasible. `solved` gives the judge of the solved problem, which
+    is needed only if the point may owe its value to the allowance."""
     if point.is_exact or not point.is_feasible:
         return point.is_exact
     s = point.statement
@@ -138,6 +138,9 @@ def _reported(search: Search, run: Run, doubt: str, remark: str) -> Solution:
         return Solution(status, NOT_FOUND + (fault or f": {doubt}"), nearest, None, None, *effort)
     if status == "optimal":
         return Solution(status, remark, judge.best, limit, proof, *effort)
+    if judge.best.is_hidden:
+        error = judge.best.value_rounding + judge.best.steepness * judge.best.worth
+        doubt = f"rounding may have moved its value by {error:.2g}, as terms cancel or vanish"
     if np.isfinite(limit):
         message = f"not proven optimal: {doubt}; no point is better than {limit:.7g}"
     else:

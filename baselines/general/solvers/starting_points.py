@@ -9,7 +9,7 @@ import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.general.reading.operations import Absolute, Power
-from fl_alloc.baselines.general.reading.statement import Statement, quietly
+from fl_alloc.baselines.general.reading.statement import TINY, Statement, quietly
 from fl_alloc.baselines.general.solvers.magnitudes import usual_sizes
 from fl_alloc.baselines.general.solvers.scaling import STEP, has_offset, scale_at
 from fl_alloc.baselines.general.solvers.smooth import Program
@@ -19,7 +19,8 @@ _DRAWS = 30
 
 
 class StartingPoints:
-    """A problem without a proof gets `count` starts, or fewer once `enough` reach the best value."""
+    """A problem without a proof gets `count` starts, or fewer once `enough` reach the best
+    value."""
 
     count, enough = 12, math.inf
     # Whether a start has the sizes of the optimum, so that a run from it needs no second.
@@ -55,6 +56,11 @@ class StartingPoints:
         yield self._defined(lambda draw: self._around_sizes(0.1 + draw / 3))
         for spread in cycle((1.0, 2.0, 0.5, 3.0)):
             yield self._defined(lambda draw, spread=spread: self._around_sizes(spread + draw / 3))
+
+    def corners(self) -> list[Floats]:
+        """The lowest and the highest point within the bounds, if they are finite."""
+        s = self._statement
+        return [x for x in (s.lower, s.upper) if np.isfinite(x).all() and (x != TINY).all()]
 
     def centres(self) -> Iterator[Floats]:
         """Points at which a square or an absolute value is 0, as |q - w| is at each w.

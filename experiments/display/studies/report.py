@@ -134,7 +134,7 @@ def write_outputs(results: StudyResults) -> None:
     outputs = files.Outputs()
     write_tables(outputs, results)
     pictures = [write_figure(outputs, results, sheet, folder) for sheet in figures.sheets(design)]
-    remarks = idle_parameters(results)
+    remarks = [*results._earlier_proofs, *idle_parameters(results)]
     if (slices := len(design.slices())) > figures.MOST_SLICES:
         remarks.append(
             f"The first {figures.MOST_SLICES} of the grid's {slices:,} slices are drawn."

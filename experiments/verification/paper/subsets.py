@@ -18,7 +18,7 @@ from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.conic import conic_answer
 from fl_alloc.baselines.formulations.restrictions import RESTRICTIONS, feasible_point
 from fl_alloc.baselines.formulations.selection import round_of, solve_selection
-from fl_alloc.baselines.general.solvers.search import BRANCHING
+from fl_alloc.baselines.general.solvers.global_search import BRANCHING
 from fl_alloc.errors import InfeasibleError
 from fl_alloc.experiments.schemes import solve
 from fl_alloc.experiments.verification.verdicts import (

@@ -11,6 +11,7 @@ from fl_alloc.baselines.general.breaches import BINDING, residuals
 from fl_alloc.baselines.general.judge import claims
 from fl_alloc.baselines.general.judge.claims import Reason, Ruling, Witness
 from fl_alloc.baselines.general.judge.points import Point
+from fl_alloc.baselines.general.judge.tolerances import FIRST_ORDER
 from fl_alloc.baselines.general.reading.statement import Statement, quietly
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
 from fl_alloc.baselines.general.solvers.kkt import kkt_residual
@@ -72,10 +73,17 @@ class Examination:
         moved = np.abs(theirs - ours)
         far_out = np.where(has_offset(ours, self.scale), moved, np.abs(theirs))
         size = np.maximum(self.scale, far_out)
+        # A small difference gives a length only if the other point has it too, or it is the error.
+        if has_offset(ours, self.scale).any() and np.isfinite(theirs).all():
+            size = np.maximum(size, self.search.scale_at(theirs))
         vanishes = (np.abs(theirs) < STEP * np.abs(ours)) | (np.abs(ours) < STEP * np.abs(theirs))
         if (vanishes := vanishes & (self.statement.lower <= 0) & ~self.statement.integer).any():
             size = np.where(
-                vanishes, np.maximum(size, widened(self.statement, np.where(vanishes, 0.0, ours), self.scale)), size
+                vanishes,
+                np.maximum(
+                    size, widened(self.statement, np.where(vanishes, 0.0, ours), self.scale)
+                ),
+                size,
             )
         return np.where(self.given, moved / np.where(self.statement.integer, 1.0, size), 0.0)
 
@@ -127,14 +135,15 @@ class Examination:
         ruling = self.ruling(run.point)
         if ruling.verdict == "disagree":
             return run.converged or run.solver != IPOPT
-        return ruling.reason is Reason.PROVEN and self.is_level(run.require())
+        is_open = ruling.reason not in (Reason.PROVEN, Reason.NOT_REACHED)
+        return self.search.is_settled and self.is_level(run.require()) and not is_open
 
     def is_level(self, other: Point) -> bool:
         """Whether a solver's point has the claim's value. A solver's 1e-13 will do for a 0."""
         claim = self.claim
         is_near = claim.closes(other.merit) and not claim.beats(other.merit)
         if not is_near and claim.is_zero:
-            return bool(self.distances(other).max() <= claims.FIRST_ORDER)
+            return bool(self.distances(other).max() <= FIRST_ORDER)
         return is_near and not other.broken.any()
 
     def _rank(self, run: Run) -> tuple[int, float]:

@@ -125,7 +125,7 @@ def on_a_value(value: float, ruling: Ruling, run: Run, limit: float) -> str:
         case Reason.BEYOND_THE_BOUND:
             return f"{claim}, and no point is better than {limit:.{digits(value, limit, 6)}g}"
         case Reason.HIDDEN:
-            return "rounding has made the objective flat where it ends"
+            return "rounding hides the optimal value, as terms cancel or vanish"
         case Reason.PROVEN | Reason.REACHED:
             return ""
     return not_reached(run, value)

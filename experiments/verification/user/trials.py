@@ -19,6 +19,7 @@ from fl_alloc.baselines.general.solvers.branching import with_integers_fixed
 from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
 from fl_alloc.baselines.general.solvers.holding import complete
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.repair import price
 from fl_alloc.baselines.general.solvers.scaling import is_flat
 from fl_alloc.baselines.general.solvers.search import Run, Search, with_point
 from fl_alloc.errors import InputError
@@ -39,7 +40,8 @@ _CLEARLY = 1e-4
 
 class Outcome(NamedTuple):
     """A row for each solver; the examination of the claim's point, if it has one; and a point that
-    refutes the claim. `is_infeasible` says that the claim fails where no point was found feasible."""
+    refutes the claim. `is_infeasible` says that the claim fails where no point was found
+    feasible."""
 
     rows: list[ProblemRow]
     examination: Examination | None = None
@@ -135,9 +137,12 @@ class Trial:
     def of_value(self, value: float) -> Outcome:
         rows, better = [], None
         for run, independent, _ in self._optima():
-            found = run.point
-            is_level = bool(found and is_flat(found, self.search.scale_at(found.entries)))
-            witness = Witness(found, independent, is_flat=is_level)
+            witness = Witness(found := run.point, independent)
+            if found and found.is_exact:
+                price(found)
+                witness = witness._replace(
+                    is_flat=is_flat(found, self.search.scale_at(found.entries))
+                )
             ruling = claims.of_value(self.judge, value, witness, self.within)
             better = found if ruling.reason is Reason.BEATEN else better
             difference = self.statement.sense * (run.value - value) / (abs(run.value) or 1.0)
@@ -166,7 +171,8 @@ class Trial:
     # ---- Evidence
 
     def _against(self, examination: Examination) -> list[_Evidence]:
-        """Local solvers from beside the claim; then a proof; and without one, a search of our own."""
+        """Local solvers from beside the claim; then a proof; and without one, a search of our
+        own."""
         claim = examination.claim
         evidence = [_Evidence(examination.run(solver)) for solver in self.solvers]
         if (
@@ -193,7 +199,8 @@ class Trial:
         return evidence
 
     def _with_its_integers(self, examination: Examination) -> _Evidence | None:
-        """A better point for the continuous entries, where KKT conditions show even a small error."""
+        """A better point for the continuous entries, where KKT conditions show even a small
+        error."""
         s, claim = self.statement, examination.claim
         if (
             s.integer.all()

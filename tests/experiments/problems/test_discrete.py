@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import fl_alloc
-from fl_alloc.baselines.general.solvers import global_search
-from fl_alloc.baselines.general.solvers.claimed import Claimed
+from fl_alloc.baselines.general.solvers import global_search, scip_process
+from fl_alloc.baselines.general.solvers.claimed import Claimed, Ending
 from fl_alloc.baselines.modeling import Model
 from fl_alloc.errors import InputError
 from fl_alloc.experiments import Study, check_problem, compare, run_study, solve
@@ -163,16 +163,39 @@ def test_past_the_budget_there_is_a_bound_and_a_gap(tmp_path):
     assert statuses(None) == {"optimal"}
 
 
-def test_a_solver_that_raises_or_is_contradicted_proves_nothing(monkeypatch):
-    def row(**claims):
-        monkeypatch.setattr(global_search, "solve_linear", **claims)
-        return compare(problem=QUEUE, schemes=["optimal", "greedy"]).iloc[0]
+@pytest.mark.parametrize(
+    "claimed",
+    [
+        Claimed(Ending.FINISHED, np.zeros(10), 0.0, 0.0, 1.0, 0.0),
+        Claimed(Ending.NO_POINT, bound=np.inf),
+    ],
+)
+def test_a_solver_that_is_contradicted_proves_nothing(claimed, monkeypatch):
+    monkeypatch.setattr(global_search, "solve_integer", lambda *_: claimed)
+    best, exact = compare(problem=QUEUE, schemes=["optimal", "exact"]).itertuples()
+    assert (best.status, best.proof, best.solver) == ("optimal", "checked", "branch and bound")
+    assert best.value == exact.value
 
-    assert "it raised ZeroDivisionError" in row(value=lambda *_: 1 / 0).message
-    wrong = row(value=lambda *_: Claimed(np.zeros(10), 0.0))
-    assert (wrong.status, wrong.value > 0) == ("feasible", True)
-    assert "contradicts" in wrong.message
-    assert row(value=lambda *_: Claimed(None, np.inf)).status == "feasible"
+
+def test_a_crash_in_scip_costs_one_proof(monkeypatch):
+    ask = scip_process.ask
+
+    def killed(program):
+        ask(program)
+        threading.Timer(0.2, scip_process._own.process.kill).start()
+        return ask(program | {"settings": {"limits/time": 30}})
+
+    def row(links):
+        return compare(problem=LINKS, schemes="optimal", parameters={"links": links}, nodes=1).iloc[
+            0
+        ]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(scip_process, "ask", killed)
+        lost = row(12)
+    assert lost.status == "feasible"
+    assert "SCIP gave no proof, as it crashed" in lost.message
+    assert row(3).proof == "solver"
 
 
 def test_ctrl_c_ends_a_proof():

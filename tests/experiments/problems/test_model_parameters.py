@@ -47,8 +47,8 @@ def test_holding_needs_no_model():
     ("answer", "status", "words"),
     [
         ({"cpu_hz": 1e6, "eta": 0.5}, "infeasible", "deadline"),
-        ({"cpu_hz": 1e10}, "infeasible", "cannot be met"),
-        ({"bandwidth_hz": 1e7}, "infeasible", "cannot be met"),
+        ({"cpu_hz": 1e10}, "infeasible", "breaks the cpu constraint by 80%"),
+        ({"bandwidth_hz": 1e7}, "infeasible", "breaks the bandwidth constraint by 60%"),
         ({"cpu": 1e9}, "failed", "did you mean 'cpu_hz'?"),
         ({"cpu_hz": [1e9, 1e9]}, "failed", "one number, or one for each device"),
         ({"power_w": 0}, "failed", "must be positive"),

@@ -17,7 +17,7 @@ def draw(rng, depth=2000.0, unused=1):
 
 def problem(at, depth):
     x = cp.Variable(name="x")
-    return cp.Problem(cp.Minimize(x**2 + 1 - depth * cp.exp(-100 * (x - at) ** 2)))
+    return cp.Problem(cp.Minimize(x**2 + 1 - depth * cp.exp(-(x**3 / at**2 - at) ** 2 * 10)))
 
 def lucky(at, depth):
     return {"x": at + 0.01}
@@ -29,7 +29,7 @@ def test_the_rows_have_the_parameters_and_the_quantities(cli, stored):
     rows = stored()
     assert list(rows) == [
         *("users", "scheme", "drop", "status", "value", "gap", "tolerance", "bound", "solver"),
-        *("served", "least_band", "message", "drop_seed"),
+        *("proof", "served", "least_band", "message", "drop_seed"),
     ]
     assert rows.groupby("drop").drop_seed.nunique().tolist() == [1, 1]
     last = rows[(rows.users == 3) & (rows["drop"] == 1)].set_index("scheme")

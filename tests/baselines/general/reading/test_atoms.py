@@ -8,7 +8,7 @@ import pytest
 from cvxpy.atoms.affine import wraps
 from cvxpy.atoms.atom import Atom
 
-from fl_alloc.baselines.general.judge.evaluation import evaluate
+from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.reading import atoms
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.baselines.general.reading.translation import Translation
@@ -76,7 +76,7 @@ def test_the_tape_and_the_program_compute_what_cvxpy_does(text):
         ours = s.translate(expression).at(values)
         assert ours == pytest.approx(np.ravel(expression.value, order="F"), rel=1e-11, abs=1e-13)
         excess = weights.ravel("F") @ ours - 1
-        assert evaluate(s, point, point).excess[0] == pytest.approx(excess, rel=1e-10)
+        assert Point(s, point).excess[0] == pytest.approx(excess, rel=1e-10)
         assert (s.ranges.low <= values).all()
         assert (values <= s.ranges.high).all()
     if not s.opaque:

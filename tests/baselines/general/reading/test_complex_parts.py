@@ -2,7 +2,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from fl_alloc.baselines.general.judge.evaluation import evaluate
+from fl_alloc.baselines.general.breaches import worst_row
+from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.errors import InputError
 
@@ -37,9 +38,9 @@ def test_the_parts_give_the_value_of_the_whole(text, size):
 
     s = Statement(cp.Problem(cp.Minimize(expression)))
     point = s.point_of(values)
-    found = evaluate(s, point, np.ones(len(point)))
+    found = Point(s, point)
     assert found.value == pytest.approx(expected, rel=1e-9, abs=0)
-    assert found.worst < 1e-12
+    assert found.is_exact
     for name, value in s.values_at(point).items():
         assert value == pytest.approx(values[name])
 
@@ -51,16 +52,16 @@ def test_the_parts_give_the_value_of_the_whole(text, size):
 def test_a_matrix_must_be_hermitian_and_semidefinite(value, broken):
     Q = cp.Variable((2, 2), hermitian=True, name="Q")
     s = Statement(cp.Problem(cp.Minimize(cp.real(cp.trace(Q))), [Q >> 0]))
-    found = evaluate(s, s.point_of({"Q": np.array(value)}), np.ones(8))
-    assert found.worst > 0.1
-    assert s.label(found.residuals.argmax()) == broken
+    found = Point(s, s.point_of({"Q": np.array(value)}))
+    assert not found.is_feasible
+    assert s.label(worst_row(found)) == broken
 
 
 def test_the_trace_of_an_inverse():
     """CVXPY's own value leaves out the imaginary part."""
     root = normal(np.random.default_rng(0), 3, 3)
     s, value = Statement(cp.Problem(cp.Minimize(cp.tr_inv(Q)))), root @ root.conj().T
-    found = evaluate(s, s.point_of({"Q": value}), np.ones(18))
+    found = Point(s, s.point_of({"Q": value}))
     assert found.value == pytest.approx(np.trace(np.linalg.inv(value)).real)
 
 

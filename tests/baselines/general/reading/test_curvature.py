@@ -11,6 +11,7 @@ from fl_alloc.baselines.general.reading.curvature import CONCAVE, CONVEX, Curvat
 from fl_alloc.baselines.general.reading.dcp import DcpRules
 from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.log_log import ACCURACY_COORDINATES, LogLogRules
+from fl_alloc.baselines.general.reading.perspective import Perspective
 from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.errors import InputError
 
@@ -144,10 +145,10 @@ UNSOUND = {
         "curvature",
         lambda self, x, y: CONVEX.only_where(x.is_point),
     ),
-    "x ln(x/y) rises with x": (
-        operations.RelativeEntropy,
+    "a perspective rises with t": (
+        Perspective,
         "monotonicity",
-        lambda self, x, y: (1.0, -1.0),
+        lambda self, y, t: (1.0, 1.0),
     ),
     "ln(1 + x) is log-log convex": (operations.Log1p, "log_log", lambda self, x: x.curvature),
     "ln(1 - x) is log-log concave": (

@@ -68,7 +68,7 @@ def empty_but_not_convex(x, y):
         (bowl, None, "disagree", None, "a point is feasible"),
         (empty, None, "agree", "global", ""),
         (empty, np.inf, "agree", "global", ""),
-        (empty_but_not_convex, None, "agree", "global", "proven by SCIP"),
+        (empty_but_not_convex, None, "agree", "global", "the constraints imply"),
     ],
 )
 def test_each_kind_of_claim(build, claim, verdict, scope, words):

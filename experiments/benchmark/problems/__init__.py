@@ -1,0 +1,1 @@
+"""`stress --problems`: small problems with known answers, restated to mislead the judge."""
