@@ -17,7 +17,9 @@ from fl_alloc.baselines.general.judge.ledger import Judge, Proof
 from fl_alloc.baselines.general.judge.points import Point, point_at
 from fl_alloc.baselines.general.reading.convexity import convexity
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
-from fl_alloc.baselines.general.solvers.search import Search, meets_rows
+from fl_alloc.baselines.general.solvers.ipopt_runs import descend
+from fl_alloc.baselines.general.solvers.runs import meets_rows
+from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.baselines.general.solvers.solution import NOT_FOUND, Solution, solution_of
 from fl_alloc.baselines.modeling.formulation import Formulation
 from fl_alloc.baselines.modeling.model import Model
@@ -160,7 +162,7 @@ def solved(
         if (own := broken_by(start, form.statement.entries_of(form.held))).any():
             return _never(judge, f"what it holds {violation(form, start, own)[1]}", "checked")
     search = Search(judge, np.random.default_rng(0), starts=starts)
-    run, hints = search.descend(starts.first), []
+    run, hints = descend(search, starts.first), []
     if meets_rows(run) and s.integer.any():
         hints = [run.require().entries]
     elif not meets_rows(run) and form.goal.has_deadline:

@@ -14,7 +14,11 @@ from fl_alloc.baselines.general.judge.tolerances import ROUNDING
 from fl_alloc.baselines.general.reading import atoms
 from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.ranges import EPSILON, Interval, is_whole
+from fl_alloc.baselines.general.reading.statement import Statement
 from fl_alloc.baselines.general.reading.translation import Translation, dense
+
+# A walk is worth its time where whole terms are this many times all that is left of a sum.
+_CANCELS = 100
 
 
 class Rounded(NamedTuple):
@@ -35,6 +39,31 @@ def on_tape(x: Linear, values: Floats, ranges: Interval) -> Rounded:
     is_exact = (low == high) & x.every(is_whole(x.weights) & is_whole(values[x.nodes]))
     error = np.maximum(high - value, value - low) + np.where(is_exact, 0.0, ROUNDING * gross)
     return Rounded(value, error)
+
+
+def scored(s: Statement, nodes: Floats, ranges: Interval) -> Rounded:
+    """The merit, the user's objective and the rows. Each is the tape's, unless large constants or
+    integers cancel in it, and it is sharper as it was written."""
+    values, errors = on_tape(s.scored, nodes, ranges)
+    is_given = ranges.is_point & is_whole(nodes)
+    of_given = s.scored.magnitude(np.where(is_given, nodes, 0.0))
+    of_others = s.scored.magnitude(np.where(is_given, 0.0, np.abs(nodes)))
+    # Walking the expressions costs as much as all the rest, and is seldom needed.
+    is_blurred = of_given > _CANCELS * (of_others + np.abs(values))
+    if not (is_blurred := is_blurred & (errors > 0)).any():
+        return Rounded(values, errors)
+    written = AsWritten(s.translate, nodes, ranges)
+    expressions = [s.core.expression, s.problem.objective.expr, *s.differences]
+    first = 0
+    for k, e in enumerate(expressions):
+        own = slice(first, first := first + e.size)
+        if is_blurred[own].any():
+            value, error = (x.ravel("F") for x in written(e))
+            value = s.core.sense * value if k == 0 else value
+            is_sharper = error < errors[own]
+            values[own] = np.where(is_sharper, value, values[own])
+            errors[own] = np.where(is_sharper, error, errors[own])
+    return Rounded(values, errors)
 
 
 class AsWritten:

@@ -24,12 +24,13 @@ from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.operation import Operation
 from fl_alloc.baselines.general.reading.perspective import Perspective
 from fl_alloc.baselines.general.reading.ranges import EPSILON, SMALLEST, Interval, off_zero
-from fl_alloc.baselines.general.reading.statement import Statement
+from fl_alloc.baselines.general.reading.statement import Statement, quietly
 
 # Any number of passes gives a true box. They end sooner once no range has halved.
 _PASSES = 8
 
 
+@quietly
 def declared_box(s: Statement) -> Interval:
     """From the bounds on single entries, and one look at the linear rows."""
     terms = s.rows.varying.where(s.is_bound[s.rows.varying.rows])
@@ -39,7 +40,7 @@ def declared_box(s: Statement) -> Interval:
     share = np.where(size == 1, 0.0, EPSILON) + 2 * terms.errors / size
     limits = outward([limit, limit], share, 2 * error / size)
     is_equal = s.equal[terms.rows]
-    low, high = np.where(s.positive, SMALLEST, -np.inf), np.full(len(s.lower), np.inf)
+    low, high = np.full(len(s.lower), -np.inf), np.full(len(s.lower), np.inf)
     for chosen, ends, own, tighter in (
         (is_equal | (terms.weights < 0), low, limits.low, np.maximum),
         (is_equal | (terms.weights > 0), high, limits.high, np.minimum),
@@ -105,8 +106,7 @@ def _round_integers(s: Statement, ranges: Interval) -> bool:
         return True
     nodes = 1 + np.flatnonzero(s.integer)
     low, high = outward(ranges.take(nodes), ROUNDING, INTEGRALITY)
-    low = np.maximum(np.ceil(low), np.where(s.positive[s.integer], 1.0, -np.inf))
-    ranges.low[nodes], ranges.high[nodes] = low + 0.0, np.floor(high) + 0.0
+    ranges.low[nodes], ranges.high[nodes] = np.ceil(low) + 0.0, np.floor(high) + 0.0
     return bool((ranges.low[nodes] <= ranges.high[nodes]).all())
 
 

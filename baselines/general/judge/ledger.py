@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fl_alloc.baselines.general.judge.boxes import reaches_a_pole
+from fl_alloc.baselines.general.judge.boxes import declared_box, reaches_a_pole
 from fl_alloc.baselines.general.judge.intervals import exactly, node_ranges, sums
 from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.judge.regions import Partition, Region
@@ -26,17 +26,15 @@ class Bound(NamedTuple):
 
 
 class SolversWord(NamedTuple):
-    """A solver's own `bound`, for the box of the whole problem as it now is.
+    """A solver's own `bound`, within a region's box as it now is.
 
-    It gave its own point the merit `claimed`, and `point` is that one made exact. `term_range` is
-    the most that two terms of one sum differ by in the program that it was given.
+    It gave its own point the merit `claimed`, and `point` is that one made exact.
     """
 
     method: str
     bound: float
     claimed: float
     point: Point | None
-    term_range: float
 
 
 class Doubt(Enum):
@@ -52,7 +50,7 @@ class Judge:
     """Solvers hand it what they find. `whole` is the region of all points."""
 
     def __init__(self, statement: Statement, proof: Convexity | None = None) -> None:
-        self.statement, self.whole = statement, Region(statement, proof)
+        self.statement, self.whole = statement, Region(statement, declared_box(statement), proof)
         self.best: Point | None = None
         self._bounds: list[Bound] = []
         # Whether some point is surely feasible, and not only to rounding.
@@ -76,33 +74,38 @@ class Judge:
         self._bounds.append(Bound(tree.bound, "checked" if tree.is_checked else "solver", method))
 
     @quietly
-    def doubt_of(self, region: Region, term_range: float) -> Doubt | None:
-        """Whether a region is outside the conditions in which the tolerances of HiGHS or SCIP
-        hold."""
-        low, high = region.entries
+    def doubt(self, term_range: float) -> Doubt | None:
+        """Whether the problem is outside the conditions for the tolerances of HiGHS or SCIP.
+
+        `term_range` is the most that two terms of one sum differ by, in the solver's program.
+        """
+        low, high = self.whole.entries
         if not term_range <= TERM_RANGE:
             return Doubt.TERMS
         if not ((high - low)[self.statement.integer] <= INTEGER_RANGE).all():
             return Doubt.INTEGERS
-        return Doubt.POLE if reaches_a_pole(self.statement, region.box) else None
+        return Doubt.POLE if reaches_a_pole(self.statement, self.whole.box) else None
 
-    def trust(self, word: SolversWord, region: Region, is_conic: bool = False) -> Doubt | None:
-        """Take a solver's bound, or say why not. A cone has no pole, and its integers are
-        relaxed."""
-        if not is_conic and (doubt := self.doubt_of(region, word.term_range)):
+    def trust(self, word: SolversWord, term_range: float) -> Doubt | None:
+        """Take the bound of HiGHS or SCIP, or say why not."""
+        if doubt := self.doubt(term_range):
             return doubt
-        point = word.point
-        is_relaxed = is_conic and point is not None and point.fractions.any()
-        is_feasible = point and (not point.broken.any() if is_relaxed else point.is_exact)
-        if not (point and is_feasible and point.closes(word.claimed)):
+        if not (word.point and word.point.is_exact and word.point.closes(word.claimed)):
             return Doubt.POINT
-        self._take(word.method, word.bound, region)
+        self._take(word.method, word.bound, self.whole)
         return None
 
-    def trust_violation(self, method: str, least: float, nearest: Point, region: Region) -> None:
+    def trust_conic(self, word: SolversWord, region: Region) -> None:
+        """A cone has no pole. The point of a relaxation need only be within the allowance."""
+        if (point := word.point) and point.closes(word.claimed):
+            is_relaxed = point.fractions.any() and not point.broken.any()
+            if point.is_exact or is_relaxed:
+                self._take(word.method, word.bound, region)
+
+    def trust_violation(self, word: SolversWord, region: Region) -> None:
         """A conic solver's bound on the worst violation, if its own point does break a row."""
-        if least > 0 and nearest.broken.any():
-            self._take(method, np.inf, region)
+        if word.bound > 0 and word.point and word.point.broken.any():
+            self._take(word.method, np.inf, region)
 
     def _take(self, method: str, bound: float, region: Region) -> None:
         if region is not self.whole:

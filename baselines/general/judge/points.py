@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
-from fl_alloc.baselines.general.judge.as_written import AsWritten, Rounded, on_tape
+from fl_alloc.baselines.general.judge.as_written import scored
 from fl_alloc.baselines.general.judge.intervals import exactly, node_ranges, outward
 from fl_alloc.baselines.general.judge.slopes import gradient
 from fl_alloc.baselines.general.judge.tolerances import (
@@ -43,10 +43,8 @@ class Point:
         s = self.statement = statement
         self.entries, self.nodes = entries, s.tape.values(entries, clamped=True)
         # A whole number that is no result of arithmetic: an integer, or an entry at its bound.
-        self._is_given = is_whole(entries) & (
-            s.integer | (entries == s.lower) | (entries == s.upper)
-        )
-        self.ranges = self._ranges(np.where(self._is_given, 0.0, ROUNDING * np.abs(entries)))
+        is_given = is_whole(entries) & (s.integer | (entries == s.lower) | (entries == s.upper))
+        self.ranges = self._ranges(np.where(is_given, 0.0, ROUNDING * np.abs(entries)))
         values, errors = scored(s, self.nodes, self.ranges)
         self.merit, self.value = float(values[0]), float(values[1])
         self.rounding, self.value_rounding = float(errors[0]), float(errors[1])
@@ -84,18 +82,17 @@ class Point:
         known = np.where(np.isinf(self.row_rounding), np.nan, over - self.row_rounding)
         known = np.where(np.isinf(over), over, known)
         # Where every term has underflowed, nothing tells which side is the larger.
-        known[(np.abs(over) < self.row_rounding) & (self.row_rounding < UNDERFLOW * ROUNDING)] = (
-            np.nan
-        )
+        is_dust = (np.abs(over) < self.row_rounding) & (self.row_rounding < UNDERFLOW * ROUNDING)
+        known[is_dust] = np.nan
         # A domain is no constraint of its own. The 0/0 inside a perspective breaks none.
         return np.where(s.is_domain & ~(self.row_rounding < np.inf), 0.0, known)
 
-    @property
+    @cached_property
     def has_value(self) -> bool:
         is_finite = np.isfinite([self.merit, self.rounding]).all() and not np.isnan(self.value)
         return bool(is_finite and (self.violations < np.inf).all())
 
-    @property
+    @cached_property
     def fractions(self) -> Mask:
         """The integer entries that are not whole."""
         found: Mask = self.statement.integer & (self.entries != np.rint(self.entries))
@@ -149,16 +146,18 @@ class Point:
         sizes = np.where(constant > self.row_rounding, constant + nonlinear, np.inf)
         return np.minimum(sizes, np.where(s.constant_sides > 0, s.constant_sides, np.inf))
 
-    @property
+    @cached_property
     def has_room(self) -> bool:
         """Whether it is exact, and surely inside each curved inequality that it could move in.
 
         Far enough out, rounding alone meets x/(x + 1) >= 1.
         """
         s = self.statement
+        is_tight = (self.excess + self.row_rounding > 0) & ~(s.equal | s.is_domain | s.is_bound)
+        if not self.is_exact or not is_tight.any():
+            return self.is_exact
         is_curved = self._is_continuous & (np.arange(s.tape.size) >= s.tape.entries.stop)
-        curved = (s.rows.count(is_curved[s.rows.nodes]) > 0) & ~s.equal & ~s.is_domain
-        return self.is_exact and not (self.excess + self.row_rounding > 0)[curved].any()
+        return not s.rows.count(is_curved[s.rows.nodes])[is_tight].any()
 
     # ---- Better
 
@@ -257,28 +256,3 @@ def point_at(s: Statement, entries: Floats) -> Point:
 def is_nearly_whole(values: Floats) -> Mask:
     found: Mask = np.abs(values - np.rint(values)) <= INTEGRALITY
     return found
-
-
-def scored(s: Statement, nodes: Floats, ranges: Interval) -> Rounded:
-    """The merit, the user's objective and the rows. Each is the tape's, unless large constants or
-    integers cancel in it, and it is sharper as it was written."""
-    values, errors = on_tape(s.scored, nodes, ranges)
-    is_given = ranges.is_point & is_whole(nodes)
-    of_given = ROUNDING * s.scored.magnitude(np.where(is_given, nodes, 0.0))
-    of_others = s.scored.magnitude(np.where(is_given, 0.0, np.abs(nodes)))
-    # Walking the expressions costs as much as all the rest, and is seldom needed.
-    is_blurred = of_given > ZERO * ROUNDING * (of_others + np.abs(values))
-    if not (is_blurred := is_blurred & (errors > 0)).any():
-        return Rounded(values, errors)
-    written = AsWritten(s.translate, nodes, ranges)
-    expressions = [s.core.expression, s.problem.objective.expr, *s.differences]
-    first = 0
-    for k, e in enumerate(expressions):
-        own = slice(first, first := first + e.size)
-        if is_blurred[own].any():
-            value, error = (x.ravel("F") for x in written(e))
-            value = s.core.sense * value if k == 0 else value
-            is_sharper = error < errors[own]
-            values[own] = np.where(is_sharper, value, values[own])
-            errors[own] = np.where(is_sharper, error, errors[own])
-    return Rounded(values, errors)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
-from fl_alloc.baselines.general.judge.boxes import declared_box, implied_box
-from fl_alloc.baselines.general.judge.intervals import sums
+from fl_alloc.baselines.general.judge.boxes import implied_box
+from fl_alloc.baselines.general.judge.intervals import outward, sums
 from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.judge.tangents import Dual, Tangent, least_of_several
 from fl_alloc.baselines.general.reading.convexity import Convexity, convexity
@@ -21,13 +21,13 @@ class Region:
     Those whose merit is at most `cutoff` lie in `box`, which has a range for each node.
     """
 
-    @quietly
-    def __init__(self, statement: Statement, proof: Convexity | None = None) -> None:
-        self._stated, self._proof, self.box = statement, proof, declared_box(statement)
-        self.bound, self.cutoff, self._is_narrowed = -np.inf, np.inf, False
+    def __init__(self, statement: Statement, box: Interval, proof: Convexity | None) -> None:
+        self._stated, self._proof = statement, proof
+        self.box = self.declared = box
+        self.bound, self.cutoff = -np.inf, np.inf
         # False if the bound is a solver's own.
         self.is_checked = True
-        self._is_part, self.declared = False, self.box
+        self._is_part = self._is_narrowed = False
 
     @cached_property
     def statement(self) -> Statement:
@@ -93,11 +93,7 @@ class Region:
         if (point.violations > 0).any():
             self._raise_to(np.inf)
         elif point.has_value:
-            self._raise_to(
-                float(np.nextafter(point.merit - point.rounding, -np.inf))
-                if point.rounding
-                else point.merit
-            )
+            self._raise_to(float(outward([[point.merit]] * 2, 0.0, point.rounding).low[0]))
         return point
 
     def tangent(self, dual: Dual) -> Tangent | None:
@@ -124,26 +120,22 @@ class Region:
 
     def with_integers(self, values: Floats) -> "Region":
         """All points whose integers have these values, however bad they are. It is narrowed."""
-        part = self.part(*self.declared.take(self._stated.tape.entries), self.declared)
-        part.bound, part.cutoff = -np.inf, np.inf
-        integer = 1 + np.flatnonzero(self._stated.integer)
-        part.box.low[integer] = part.box.high[integer] = values[self._stated.integer]
+        integer, declared = self._stated.integer, self.declared.take(self._stated.tape.entries)
+        part = self._within(self.declared, *np.where(integer, values, declared))
         part.narrow()
         return part
 
-    def part(self, lower: Floats, upper: Floats, box: Interval | None = None) -> "Region":
-        """Its points whose entries lie within these ranges too. Narrow it before any other use."""
-        part = Region.__new__(Region)
-        part._stated, part._is_part, part._is_narrowed = self._stated, True, False
-        part._proof = vars(self).get("convexity", self._proof)
-        part.bound, part.cutoff = self.bound, self.cutoff
-        part.is_checked = self.is_checked
-        low, high = part.box = Interval(*np.array(box or self.box))
-        entries = self._stated.tape.entries
-        low[entries], high[entries] = (
-            np.maximum(low[entries], lower),
-            np.minimum(high[entries], upper),
-        )
+    def part(self, lower: Floats, upper: Floats) -> "Region":
+        """Its points whose entries lie in these ranges. Narrow it before any other use."""
+        part = self._within(self.box, lower, upper)
+        part.bound, part.cutoff, part.is_checked = self.bound, self.cutoff, self.is_checked
+        return part
+
+    def _within(self, box: Interval, lower: Floats, upper: Floats) -> "Region":
+        box, entries = Interval(*np.array(box)), self._stated.tape.entries
+        box.low[entries], box.high[entries] = lower, upper
+        part = Region(self._stated, box, vars(self).get("convexity", self._proof))
+        part._is_part = True
         return part
 
 

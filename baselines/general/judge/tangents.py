@@ -16,7 +16,8 @@ import numpy as np
 
 from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.general.judge import intervals as iv
-from fl_alloc.baselines.general.judge.points import scored
+from fl_alloc.baselines.general.judge.as_written import scored
+from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.judge.slopes import gradient
 from fl_alloc.baselines.general.judge.tolerances import LIBRARY, ROUNDING
 from fl_alloc.baselines.general.reading.convexity import Convexity
@@ -36,6 +37,8 @@ class Dual(NamedTuple):
     unknowns: Floats
     multipliers: Floats
     for_merit: bool = True
+    # A point that has been scored at or near the unknowns, and may save enclosing the tape again.
+    near: Point | None = None
 
 
 class Tangent:
@@ -51,7 +54,10 @@ class Tangent:
         multipliers = np.nan_to_num(dual.multipliers, posinf=0, neginf=0)
         multipliers = np.where(s.lifted.equal, multipliers, np.maximum(multipliers, 0))
         multipliers[:open_rows] *= convexity.covered[s.open_rows]
-        self._ranges = iv.node_ranges(s.tape, unknowns, iv.exactly(self.at))
+        if self.is_logarithmic and dual.near and np.array_equal(dual.near.entries, self.at):
+            self._ranges = dual.near.ranges  # a little wider, which a far origin could not afford
+        else:
+            self._ranges = iv.node_ranges(s.tape, unknowns, iv.exactly(self.at))
 
         if isinstance(self._rules, LogLogRules):
             terms, factors, self.height = self._in_logarithms(self._rules, multipliers)

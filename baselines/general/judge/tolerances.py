@@ -49,3 +49,5 @@ INTEGER_RANGE = 1e6
 # The least share of its largest value by which a denominator, or the argument of a logarithm, stays
 # clear of 0 over the box.
 POLE_DISTANCE = 1e-6
+# A conic solver gets scales of which no entry can move more than this many.
+CONIC_REACH = 10.0

@@ -63,6 +63,9 @@ def conditions_of(
         for constraint in x.domain:
             condition = _condition(f"the declared range of {x.name()}", constraint)
             yield condition._replace(stated=False)
+        if x.attributes["pos"] and (is_whole := whole_entries(x)).any():
+            part = x if is_whole.all() else x[is_whole]
+            yield _condition(f"the declared range of {x.name()}", part >= 1)._replace(stated=False)
         if (is_boolean := _entries_with(x, "boolean")).any():
             part = x if is_boolean.all() else x[is_boolean]
             for constraint in (part >= 0, part <= 1):

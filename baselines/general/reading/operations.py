@@ -267,7 +267,7 @@ class Huber(Operation):
 
     def value(self, library: Any, x: Any) -> Any:
         clipped = library.fmin(library.fmax(x, -self.threshold), self.threshold)
-        return clipped * (2 * x - clipped)
+        return 2 * clipped * (x - clipped / 2)
 
     def range(self, x: Interval) -> Any:
         ends = np.array([x.least_magnitude, x.magnitude])

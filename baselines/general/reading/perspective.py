@@ -17,7 +17,7 @@ from fl_alloc.baselines.general.reading.operations import (
     Product,
     Quotient,
 )
-from fl_alloc.baselines.general.reading.ranges import LARGEST, Interval, either_side, over, times
+from fl_alloc.baselines.general.reading.ranges import Interval, either_side, over, times
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class Perspective(Operation):
             ts = np.array([*ts, np.clip(turn, *ts)])
         ratios = either_side(over(ys, ts))
         heights = self.g.range(Interval(ratios, ratios))[0]
-        # A height that has overflowed is somewhere beyond the largest float.
-        values = times(ts, np.array([heights, np.clip(heights, -LARGEST, LARGEST)]))
+        # A height that has overflowed or underflowed may be far off, and t may bring it back.
+        values = times(ts, either_side(heights))
         values = np.where(ts == 0, self._at_zero(ys), values)
         values = np.where(np.isinf(ts), self._at_infinity(ys), values)
         axes = (0, 1, 2, 3)

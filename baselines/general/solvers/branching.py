@@ -13,12 +13,14 @@ import numpy as np
 from fl_alloc.arrays import Floats
 from fl_alloc.baselines.general.judge.points import is_nearly_whole
 from fl_alloc.baselines.general.judge.regions import Partition, Region
+from fl_alloc.baselines.general.solvers import local
 from fl_alloc.baselines.general.solvers.claimed import Ending
-from fl_alloc.baselines.general.solvers.search import Run, Search, meets_rows
+from fl_alloc.baselines.general.solvers.runs import Run, meets_rows
+from fl_alloc.baselines.general.solvers.search import Search
 
-# In the budget, a solve counts as this many nodes of HiGHS or SCIP, and a region that intervals
-# settle as one. Both count once more for each so many nodes of the tape.
-_A_SOLVE, _LARGE = 5, 5000
+# In the budget a region counts as one node of HiGHS or SCIP, and a solve as this many more. Both
+# count once again for each so many nodes of the tape.
+_A_SOLVE, _LARGE = 4, 5000
 
 
 class _Node(NamedTuple):
@@ -47,15 +49,11 @@ def best_within(search: Search, start: Floats | None, locally: bool = False) -> 
         search.keep(point)
         return None
     if s.is_linear:
-        return search.linear_optimum()
-    if start is None:
-        return search.optimum()
-    start = np.clip(start, s.lower, s.upper)
-    return (
-        search.from_point(start)
-        if locally and not search.is_convex
-        else search.optimum(hints=[start])
-    )
+        return local.linear_optimum(search)[0]
+    hints = [] if start is None else [np.clip(start, s.lower, s.upper)]
+    if hints and locally and not search.is_convex:
+        return local.from_point(search, hints[0])
+    return local.optimum(search, hints=hints)
 
 
 class Tree:
@@ -88,14 +86,13 @@ class Tree:
         region = node.region
         if self._is_hopeless(node):
             return []
-        spent = self._spent = self._spent + 1
+        self._spent += 1
         region.narrow(self._judge.best)
         if self._is_hopeless(node):
             return []
         is_leaf = not (self._integer & ~region.entries.is_point).any()
         if is_leaf or self._relaxes:
             node = self._solved(node, is_leaf)
-            self._spent -= self._spent > spent
         return [] if is_leaf or self._is_hopeless(node) else self._children(node)
 
     def _is_hopeless(self, node: _Node) -> bool:
@@ -107,19 +104,14 @@ class Tree:
     def _solved(self, node: _Node, is_leaf: bool) -> _Node:
         search = self._search.within(node.region)
         run = self._run(search, node.start, locally=not is_leaf)
-        if (
-            run is None
-            or run.point is None
-            or not (run.converged or meets_rows(run) or search.statement.opaque)
-        ):
+        is_solved = run and (run.converged or meets_rows(run) or search.statement.opaque)
+        if not (run and run.point and is_solved):
             return node if search.is_convex else node._replace(estimate=math.inf)
-        entries = run.point.entries
-        is_whole = is_nearly_whole(entries[self._integer]).all()
-        if not is_leaf and (node.order < 0 or is_whole):
-            if fixed := with_integers_fixed(self._search, entries):
-                self._run(fixed, entries, locally=True)
-        estimate = run.point.merit if np.isfinite(run.point.merit) else node.estimate
-        return node._replace(estimate=estimate, start=entries)
+        entries, merit = run.point.entries, run.point.merit
+        is_promising = node.order < 0 or is_nearly_whole(entries[self._integer]).all()
+        if is_promising and not is_leaf and (fixed := with_integers_fixed(self._search, entries)):
+            self._run(fixed, entries, locally=True)
+        return node._replace(estimate=merit if np.isfinite(merit) else node.estimate, start=entries)
 
     def _run(self, search: Search, start: Floats | None, locally: bool) -> Run | None:
         run = best_within(search, start, locally)

@@ -14,8 +14,10 @@ from fl_alloc.baselines.general.reading.statement import quietly
 from fl_alloc.baselines.general.solvers.branching import Tree, best_within, with_integers_fixed
 from fl_alloc.baselines.general.solvers.claimed import Claimed, Ending, Unfit
 from fl_alloc.baselines.general.solvers.highs import HIGHS, solve_integer
+from fl_alloc.baselines.general.solvers.local import linear_optimum
+from fl_alloc.baselines.general.solvers.runs import Run, with_point
 from fl_alloc.baselines.general.solvers.scip import SCIP, solve_global
-from fl_alloc.baselines.general.solvers.search import UNBOUNDED, Run, Search, with_point
+from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.inputs.spelling import counted
 
 BRANCHING, ENUMERATION = "branch and bound", "enumeration"
@@ -76,9 +78,9 @@ class GlobalSearch:
         """HiGHS's word counts only within its conditions. Outside them, our tree takes over."""
         self.method, self.has_searched = HIGHS, True
         if not self._statement.free_integers.any() and not self._is_done:
-            run = self._search.linear_optimum()
+            run, ending = linear_optimum(self._search)
             self._seconds += run.solve_s
-            if run.status == UNBOUNDED:
+            if ending is Ending.UNBOUNDED:
                 self._end(Ending.UNBOUNDED)
                 return
         is_trusted = self._by_solver(HIGHS)
@@ -139,8 +141,9 @@ class GlobalSearch:
         """Whether the judge has taken its bound."""
         judge, is_trusted = self._judge, False
         for _ in range(_ROUNDS):
+            before = judge.best
             if not self._is_done:
-                judge.whole.narrow(before := judge.best)
+                judge.whole.narrow(before)
             if self._is_done:
                 self.method = self.method if self.has_searched else method
                 break
@@ -158,8 +161,8 @@ class GlobalSearch:
             own = self._polished(claimed.point)
             size = judge.best.size if judge.best else 0.0
             term_range = max(claimed.term_range, np.float64(claimed.largest_cost) / size)
-            word = SolversWord(method, claimed.bound, claimed.merit, own, term_range)
-            if doubt := judge.trust(word, judge.whole):
+            word = SolversWord(method, claimed.bound, claimed.merit, own)
+            if doubt := judge.trust(word, term_range):
                 self.doubt = doubt.value
             is_trusted |= doubt is None
             has_improved = judge.best and (not before or not before.closes(judge.best.merit))
@@ -173,7 +176,7 @@ class GlobalSearch:
         if method == HIGHS:
             return solve_integer(s, rows, whole.box, self._nodes, size)
         # Its bound would not count, and near a pole it may crash or run astray.
-        if best and (doubt := self._judge.doubt_of(whole, 1.0)):
+        if best and (doubt := self._judge.doubt(1.0)):
             raise Unfit(doubt.value)
         return solve_global(s, rows, whole.box, whole.declared, self._nodes, size, self._enough)
 

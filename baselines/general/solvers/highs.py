@@ -33,6 +33,12 @@ _RESIDUE = 1e-12
 # Up to this many terms, a linear program takes less time than a thread and presolving would.
 _SMALL = 5000
 _Status = highspy.HighsModelStatus
+_ENDINGS = {
+    _Status.kOptimal: Ending.FINISHED,
+    _Status.kSolutionLimit: Ending.NODE_LIMIT,
+    _Status.kUnbounded: Ending.UNBOUNDED,
+    _Status.kUnboundedOrInfeasible: Ending.UNBOUNDED,
+}
 
 
 class Frame(NamedTuple):
@@ -48,7 +54,7 @@ class Relaxed(NamedTuple):
 
     dual: Dual | None
     violation: float
-    is_unbounded: bool
+    ending: Ending
     solve_s: float
 
 
@@ -146,14 +152,12 @@ def solve_relaxation(s: Statement, frame: Frame, size: float = np.inf) -> Relaxe
         multipliers, heights = -np.array(found.row_dual) * unit / program.sizes, found.row_value
         nodes = program.nodes_at(solver)
         violation = np.fmax(heights - program.most, program.least - heights).max(initial=0.0)
-        return Relaxed(Dual(nodes[1:], multipliers), float(violation), False, seconds)
+        return Relaxed(Dual(nodes[1:], multipliers), float(violation), Ending.FINISHED, seconds)
     ray = None
     if status == _Status.kInfeasible:
         _, has_ray, prices = solver.getDualRay()
         ray = Dual(frame.origin[1:], -prices / program.sizes, False) if has_ray else None
-    return Relaxed(
-        ray, 0.0, status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible), seconds
-    )
+    return Relaxed(ray, 0.0, _ENDINGS.get(status, Ending.NO_POINT), seconds)
 
 
 @quietly
@@ -165,6 +169,9 @@ def solve_integer(s: Statement, rows: Linear, box: Interval, nodes: int, size: f
     widths = np.nan_to_num(program.upper - program.lower, posinf=1.0)
     largest = float(np.abs(program.costs * widths).max())
     unit = float(usable(largest)) / TERM_RANGE
+    # On an endless range, a cost that the tolerance hides can add up to anything.
+    endless = np.abs(program.costs[np.isinf(program.upper - program.lower) & (program.costs != 0)])
+    term_range = max(term_range, largest / endless.min(initial=np.inf))
     # Until the optimum's size is known, the gap can only be a share of HiGHS's own objective.
     share, gap = (GAP / 100, 0.0) if np.isnan(size) else (0.0, GAP / 10 * size / unit)
     solver = program.solver(
@@ -174,13 +181,7 @@ def solve_integer(s: Statement, rows: Linear, box: Interval, nodes: int, size: f
     _run(solver)
     seconds, status, info = time.perf_counter() - began, solver.getModelStatus(), solver.getInfo()
 
-    endings = {
-        _Status.kOptimal: Ending.FINISHED,
-        _Status.kSolutionLimit: Ending.NODE_LIMIT,
-        _Status.kUnbounded: Ending.UNBOUNDED,
-        _Status.kUnboundedOrInfeasible: Ending.UNBOUNDED,
-    }
-    ending = endings.get(status, Ending.NO_POINT)
+    ending = _ENDINGS.get(status, Ending.NO_POINT)
     if not solver.getSolution().value_valid:
         return Claimed(ending, solve_s=seconds)
     at_origin = sums(s.objective, exactly(program.frame.origin))

@@ -12,11 +12,13 @@ from fl_alloc.baselines.general.judge.ledger import Judge, Proof
 from fl_alloc.baselines.general.judge.points import Point, point_at
 from fl_alloc.baselines.general.judge.tolerances import GAP
 from fl_alloc.baselines.general.reading.statement import quietly
+from fl_alloc.baselines.general.solvers import local
 from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
 from fl_alloc.baselines.general.solvers.repair import repaired
+from fl_alloc.baselines.general.solvers.runs import Run, best_of
 from fl_alloc.baselines.general.solvers.scaling import scale_at, sensitivities
-from fl_alloc.baselines.general.solvers.search import Run, Search, best_of
+from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.inputs.spelling import counted
 from fl_alloc.model.result import Status
 from fl_alloc.solvers.node_limit import NODES
@@ -94,12 +96,12 @@ def is_admitted(point: Point, solved: Callable[[], Judge]) -> bool:
 def _locally(search: Search, hints: Sequence[Floats]) -> tuple[Run, str]:
     """By descents, which prove an optimum if the problem is convex; and a remark on the solver."""
     judge, run = search.judge, best_of(search.runs) if search.is_settled and search.runs else None
-    run = run or search.optimum(hints=hints)
+    run = run or local.optimum(search, hints=hints)
     if not judge.is_settled:
         search.sharpen()
     if not judge.is_settled and search.is_conic and not search.statement.opaque:
         # Ipopt stalls at a kink.
-        conic = search.optimum(DEFAULT_SOLVER, [judge.best.entries] if judge.best else [])
+        conic = local.optimum(search, DEFAULT_SOLVER, [judge.best.entries] if judge.best else [])
         if not judge.is_settled:
             search.sharpen()
         if judge.is_settled:
@@ -115,7 +117,7 @@ def _meet(search: Search, rivals: Sequence[Floats]) -> None:
         if point.is_feasible and not (judge.is_settled and is_as_good):
             search.scored(point.entries, search.scale_at(point.entries))
             if not (judge.is_settled or s.integer.any() or s.is_linear):
-                search.from_point(point.entries)
+                local.from_point(search, point.entries)
 
 
 def _doubt(search: Search, run: Run) -> str:
@@ -138,18 +140,18 @@ def _reported(search: Search, run: Run, doubt: str, remark: str) -> Solution:
         return Solution(status, NOT_FOUND + (fault or f": {doubt}"), nearest, None, None, *effort)
     if status == "optimal":
         return Solution(status, remark, judge.best, limit, proof, *effort)
-    if judge.best.is_hidden:
-        error = judge.best.value_rounding + judge.best.steepness * judge.best.worth
-        doubt = f"rounding may have moved its value by {error:.2g}, as terms cancel or vanish"
-    if np.isfinite(limit):
-        message = f"not proven optimal: {doubt}; no point is better than {limit:.7g}"
-    else:
-        message, limit, proof = f"not proven optimal: {doubt}", None, None
     if name := _adrift(search, judge.best):
         message = f"the problem appears to be unbounded: nothing holds {name}; limit it"
         return Solution("failed", message, judge.best, None, None, *effort)
+    if judge.best.is_hidden:
+        error = judge.best.value_rounding + judge.best.steepness * judge.best.worth
+        doubt = f"rounding may have moved its value by {error:.2g}, as terms cancel or vanish"
+    message = f"not proven optimal: {doubt}"
     if not search.is_convex and run.solver == IPOPT:
         message = f"the best of {counted(len(search.runs), 'run')} of Ipopt, {message}"
+    if not np.isfinite(limit):
+        return Solution(status, message, judge.best, None, None, *effort)
+    message += f"; no point is better than {limit:.7g}"
     return Solution(status, message, judge.best, limit, proof, *effort)
 
 
@@ -158,8 +160,7 @@ def _adrift(search: Search, best: Point) -> str:
     s = search.statement
     if s.is_linear and len(s.lower) > MOST_SMOOTH:
         return ""
-    size = np.abs(best.entries) / search.starts.sizes
-    reach = np.where(s.lower > 0, np.maximum(size, 1 / size), size)
+    reach = search.remoteness(best)
     # A positive entry whose best value is 0 goes far too, but the merit then stays as it is.
     moves = sensitivities(s.tape, best.nodes, np.where(reach > _ADRIFT, np.abs(best.entries), 0.0))
     is_adrift = s.objective.varying.magnitude(moves)[0] > GAP * abs(best.merit)

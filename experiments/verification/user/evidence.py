@@ -13,10 +13,14 @@ from fl_alloc.baselines.general.judge.claims import Reason, Ruling, Witness
 from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.judge.tolerances import FIRST_ORDER
 from fl_alloc.baselines.general.reading.statement import Statement, quietly
+from fl_alloc.baselines.general.solvers.conic_runs import RESCALINGS, prove_by_conic, run_conic
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.ipopt_runs import run_ipopt
 from fl_alloc.baselines.general.solvers.kkt import kkt_residual
+from fl_alloc.baselines.general.solvers.local import refusal
+from fl_alloc.baselines.general.solvers.runs import Run, with_time_of_all
 from fl_alloc.baselines.general.solvers.scaling import STEP, has_offset, is_flat, widened
-from fl_alloc.baselines.general.solvers.search import RESCALINGS, Run, Search, with_time_of_all
+from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.baselines.general.solvers.solution import MOST_SMOOTH
 from fl_alloc.experiments.verification.verdicts import not_run
 
@@ -96,8 +100,8 @@ class Examination:
 
     def run(self, solver: str) -> Run:
         """The solver's most telling run, with the time of all."""
-        if refusal := self.search.refusal(solver):
-            return not_run(solver, refusal)
+        if reason := refusal(self.search, solver):
+            return not_run(solver, reason)
         runs = []
         for run in self._descents() if solver == IPOPT else self._conic_runs(solver):
             runs.append(run)
@@ -111,8 +115,8 @@ class Examination:
         has_kink = math.isnan(self.kkt) and claim.is_feasible and not self.is_flat
         for spread in _SPREADS:
             start = search.starts.near(claim.entries, self.scale, spread)
-            yield search.run_ipopt(
-                start, self.scale, self.logarithmic, "brief" if has_kink else "precise"
+            yield run_ipopt(
+                search, start, self.scale, self.logarithmic, "brief" if has_kink else "precise"
             )
 
     def _conic_runs(self, solver: str) -> Iterator[Run]:
@@ -120,13 +124,13 @@ class Examination:
         search, claim = self.search, self.claim
         for factor in RESCALINGS:
             if search.judge.is_settled or not claim.is_feasible:
-                run = search.run_conic(solver, claim.entries, factor * self.scale, exact=False)
+                run = run_conic(search, solver, claim.entries, factor * self.scale, exact=False)
                 if not (run.point and run.point.beats(claim.merit)) or not claim.is_feasible:
                     yield run
                     continue
             else:
-                yield search.prove_by_conic(solver, claim.entries, factor)
-            yield search.run_conic(solver, claim.entries, factor * self.scale)
+                yield prove_by_conic(search, solver, claim.entries, factor)
+            yield run_conic(search, solver, claim.entries, factor * self.scale)
 
     def _settles(self, run: Run) -> bool:
         """Whether a further run could add nothing to the verdict."""

@@ -16,7 +16,7 @@ from fl_alloc.baselines.general.breaches import (
 from fl_alloc.baselines.general.judge.claims import Reason, Ruling
 from fl_alloc.baselines.general.judge.points import Point
 from fl_alloc.baselines.general.judge.tolerances import GAP
-from fl_alloc.baselines.general.solvers.search import Run
+from fl_alloc.baselines.general.solvers.runs import Run
 from fl_alloc.errors import percent
 from fl_alloc.experiments.verification.user.evidence import Examination
 from fl_alloc.experiments.verification.verdicts import Row, Verdict, unanswered

@@ -19,9 +19,11 @@ from fl_alloc.baselines.general.solvers.branching import with_integers_fixed
 from fl_alloc.baselines.general.solvers.global_search import GlobalSearch
 from fl_alloc.baselines.general.solvers.holding import complete
 from fl_alloc.baselines.general.solvers.ipopt import IPOPT
+from fl_alloc.baselines.general.solvers.local import nearest, optimum
 from fl_alloc.baselines.general.solvers.repair import price
+from fl_alloc.baselines.general.solvers.runs import Run, with_point
 from fl_alloc.baselines.general.solvers.scaling import is_flat
-from fl_alloc.baselines.general.solvers.search import Run, Search, with_point
+from fl_alloc.baselines.general.solvers.search import Search
 from fl_alloc.errors import InputError
 from fl_alloc.experiments.verification.user.evidence import Examination, is_combinatorial
 from fl_alloc.experiments.verification.user.rows import (
@@ -154,11 +156,11 @@ class Trial:
     @quietly
     def of_no_solution(self) -> Outcome:
         """Phase I answers this, whichever solvers were named; or else a global method."""
-        run = None if self.is_combinatorial else self.search.nearest
+        run = None if self.is_combinatorial else nearest(self.search)
         if self._goes_global and not self.judge.best and not (run and self.judge.is_settled):
             run = self._globally(self.search, enough=math.inf) or run
-        if self.judge.best and not self.judge.has_room:
-            self.search.find_room()
+        if (best := self.judge.best) and not self.judge.has_room:
+            nearest(self.search.within(self.judge.whole.with_integers(best.entries)))
         ruling = claims.of_no_solution(self.judge)
         message = {
             Reason.BEATEN: "says that there is no solution, but a point is feasible",
@@ -221,21 +223,11 @@ class Trial:
         for solver in self.solvers:
             best = self.judge.best
             starts = [best.entries] if best and self.judge.is_settled else hints
-            run = self.search.optimum(solver, starts)
-            if run.point and run.point.is_exact and not self.judge.is_settled:
-                self.search.sharpen()
-            if (
-                self.judge.is_settled
-                and run.point
-                and run.point.is_exact
-                and self.judge.best
-                and self.judge.best.is_zero
-            ):
-                run = with_point(run, self.judge.best)
+            run = _sharpened(self.search, optimum(self.search, solver, starts))
             evidence.append(_Evidence(run, independent=not starts))
-        if self._goes_global and not (evidence and self.judge.is_settled):
-            if run := self._globally(self.search):
-                evidence.append(_Evidence(run, independent=not hints))
+        is_open = self._goes_global and not (evidence and self.judge.is_settled)
+        if is_open and (found := self._globally(self.search)):
+            evidence.append(_Evidence(found, independent=not hints))
         if not evidence or (hints and not self.judge.is_settled):
             evidence += self._independently()
         return evidence
@@ -248,12 +240,9 @@ class Trial:
         else:
             runs = []
             for solver in self.solvers:
-                runs.append(search.optimum(solver))
+                runs.append(_sharpened(search, optimum(search, solver)))
                 if search.judge.is_settled:
                     break
-            search.sharpen()
-            if search.found and search.found.is_zero:
-                runs = [with_point(run, search.found) if run.point else run for run in runs]
         self.judge.learn(search.judge)
         return [_Evidence(run, independent=True) for run in runs]
 
@@ -285,3 +274,12 @@ class Trial:
     def _row(self, run: Run, ruling: Ruling, message: str, **figures: float) -> ProblemRow:
         facts = {"proof": ruling.proof, "bound": self.judge.limit, "tolerance": self.within or GAP}
         return problem_row(self.name, run, ruling.verdict, message, **facts, **figures)
+
+
+def _sharpened(search: Search, run: Run) -> Run:
+    """A solver's 1e-13 is no optimum of 0, so its point is put there."""
+    if run.point is None or not run.point.is_exact:
+        return run
+    if not search.judge.is_settled:
+        search.sharpen()
+    return with_point(run, search.found) if search.found and search.found.is_zero else run
