@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fl_alloc.arrays import Floats
-from fl_alloc.baselines.general.judge.intervals import sums
+from fl_alloc.baselines.general.judge.intervals import node_ranges, outward, sums
 from fl_alloc.baselines.general.judge.tolerances import ROUNDING
 from fl_alloc.baselines.general.reading import atoms
 from fl_alloc.baselines.general.reading.linear import Linear
@@ -63,7 +63,18 @@ def scored(s: Statement, nodes: Floats, ranges: Interval) -> Rounded:
             is_sharper = error < errors[own]
             values[own] = np.where(is_sharper, value, values[own])
             errors[own] = np.where(is_sharper, error, errors[own])
+    if s.core.layers:
+        value, error = _around(s, values[:1], errors[:1])
+        if error[0] < errors[1]:
+            values[1], errors[1] = value[0], error[0]
     return Rounded(values, errors)
+
+
+def _around(s: Statement, merit: Floats, error: Floats) -> Rounded:
+    """The user's objective, as its outer functions make it of the merit."""
+    tape, objective = s.core.outer
+    ranges = node_ranges(tape, np.array([1]), outward([merit, merit], 0.0, error))
+    return on_tape(objective, tape.values(merit, clamped=True), ranges)
 
 
 class AsWritten:
