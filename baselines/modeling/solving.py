@@ -156,7 +156,7 @@ def solved(
 ) -> Solved:
     """A model has starts of its own, and its least time tells whether a deadline can be met."""
     s, starts = form.posed, ModelStarts(form)
-    judge = Judge(s, convexity(s, try_dcp=False))
+    judge = Judge(s, convexity(s, try_dcp=False), strictly_positive=True)
     if s is not form.statement:
         start = point_at(form.statement, form.statement.flat(s.named(starts.first)))
         if (own := broken_by(start, form.statement.entries_of(form.held))).any():

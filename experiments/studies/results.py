@@ -203,7 +203,9 @@ def read_results(folder: Path, new_rows: int) -> StudyResults:
     design, rows = manifest.design, files.read_frame(path)
     with files.reading(path):
         # An earlier release stored fewer columns. Without a status there are no rows at all.
-        rows = rows.assign(status=rows["status"]).reindex(columns=schema_of(design).names)
+        texts = [design.column(x) for x in design.extras if design.is_text(x)]
+        blank = {x: rows["status"].where(rows.index < 0) for x in texts if x not in rows}
+        rows = rows.assign(status=rows["status"], **blank).reindex(columns=schema_of(design).names)
         if design.own_cost:
             rows[COST] = rows["value"]
         rows["value"] = rows[manifest.quantity]

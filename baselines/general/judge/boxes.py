@@ -31,8 +31,11 @@ _PASSES = 8
 
 
 @quietly
-def declared_box(s: Statement) -> Interval:
-    """From the bounds on single entries, and one look at the linear rows."""
+def declared_box(s: Statement, strictly_positive: bool = False) -> Interval:
+    """From the bounds on single entries, and one look at the linear rows.
+
+    As in CVXPY, a `pos` entry may be 0, unless it is `strictly_positive`, as in a Model.
+    """
     terms = s.rows.varying.where(s.is_bound[s.rows.varying.rows])
     constant, error = s.rows.offset[terms.rows], s.rows.offset_error[terms.rows]
     limit, size = -constant / terms.weights, np.abs(terms.weights)
@@ -40,7 +43,8 @@ def declared_box(s: Statement) -> Interval:
     share = np.where(size == 1, 0.0, EPSILON) + 2 * terms.errors / size
     limits = outward([limit, limit], share, 2 * error / size)
     is_equal = s.equal[terms.rows]
-    low, high = np.full(len(s.lower), -np.inf), np.full(len(s.lower), np.inf)
+    low = np.where(s.positive & strictly_positive, SMALLEST, -np.inf)
+    high = np.full(len(low), np.inf)
     for chosen, ends, own, tighter in (
         (is_equal | (terms.weights < 0), low, limits.low, np.maximum),
         (is_equal | (terms.weights > 0), high, limits.high, np.minimum),
@@ -94,7 +98,9 @@ def implied_box(s: Statement, ranges: Interval, cutoff: float) -> Interval | Non
 
 
 def _has_halved(s: Statement, before: Interval, now: Interval) -> bool:
-    """Whether some entry has lost half of its range or an endless end, or an integer a value."""
+    """Whether a node has lost an endless end, an entry half its range, or an integer a value."""
+    if (np.isinf(before) & np.isfinite(now)).any():
+        return True
     before, now = before.take(s.tape.entries), now.take(s.tape.entries)
     moves = np.fmax(*np.abs(np.subtract(now, before)))
     return bool((moves >= np.where(s.integer, 0.0, now.high - now.low))[moves > 0].any())

@@ -49,8 +49,11 @@ class Doubt(Enum):
 class Judge:
     """Solvers hand it what they find. `whole` is the region of all points."""
 
-    def __init__(self, statement: Statement, proof: Convexity | None = None) -> None:
-        self.statement, self.whole = statement, Region(statement, declared_box(statement), proof)
+    def __init__(
+        self, statement: Statement, proof: Convexity | None = None, strictly_positive: bool = False
+    ) -> None:
+        self.statement = statement
+        self.whole = Region(statement, declared_box(statement, strictly_positive), proof)
         self.best: Point | None = None
         self._bounds: list[Bound] = []
         # Whether some point is surely feasible, and not only to rounding.

@@ -1,5 +1,6 @@
 """Every number that a decision of the judge rests on."""
 
+from fl_alloc.baselines.general.reading import tape
 from fl_alloc.baselines.general.reading.ranges import EPSILON
 from fl_alloc.model.result import CERTIFIED_GAP
 
@@ -12,8 +13,8 @@ LIBRARY = 6 * EPSILON
 ROUNDING = 4 * EPSILON
 # A root inverts a power only to this share, since 1/p is rounded.
 ROOT = 2.0**-40
-# Below this, a number has lost digits to underflow.
-UNDERFLOW = 1e-290
+# Below this, 1e-290, a number has lost digits to underflow.
+UNDERFLOW = tape.UNDERFLOW
 # Beyond this, a term counts as endless, so that no sum overflows.
 OVERFLOW = 1e290
 

@@ -59,7 +59,10 @@ def _is_enough(search: Search, last: Run) -> bool:
         return False
     if search.is_convex:  # Ipopt stalls at a kink from any start, and a conic solver does not
         has_stalled = last.solver == IPOPT and not last.converged and last is not search.nearest
-        return has_stalled and search.region is search.judge.whole and search.is_conic
+        if search.region is search.judge.whole:
+            return has_stalled and search.is_conic
+        # Another start would end at the same optimum, and a tree has many leaves.
+        return any(run.converged and meets_rows(run) for run in search.runs)
     ends = [run.require() for run in search.runs if run.converged and meets_rows(run)]
     return sum(end.closes(search.found.merit) for end in ends) >= search.starts.enough
 

@@ -63,15 +63,11 @@ class Functions:
         self.u, self.p = u, ca.vertcat(*weights, origin, scale, unit, row_sizes, signs)
 
         unknowns = origin + scale * _chosen(structure.logarithmic.astype(int), [u, ca.exp(u)])
-        nodes, (objective, plus, minus, poles) = _run_tape(structure, unknowns, weights)
-        # The nodes that the objective and the rows are sums of.
-        self._output_nodes = np.unique(np.concatenate([x.nodes for x in structure.sums[-4:-1]]))
-        self._outputs = nodes[self._output_nodes.tolist(), 0]
+        objective, plus, minus, poles = _run_tape(structure, unknowns, weights)
         # Beyond a pole this is NaN, so Ipopt shortens a step that would jump over one.
         guard = ca.densify(1e-200 * ca.sum1(ca.log(signs * poles)))
         forms = [plus - minus, plus / minus - 1, ca.log(plus / minus)]
         self.f, self.g = objective / unit + guard, _chosen(structure.forms, forms) / row_sizes
-        self._unknown = u
         if structure.phase_one:
             violation = ca.SX.sym("violation")
             is_relaxed = ca.DM(np.where(structure.equal, 0.0, 1.0))
@@ -88,17 +84,6 @@ class Functions:
             self._solvers[name] = ca.nlpsol(name, "ipopt", problem, options)
         return self._solvers[name]
 
-    def slope(self, u: Floats, parameters: Floats, weights: Floats) -> Floats:
-        """The gradient in `u` of a weighted sum of the nodes that the objective and rows are of."""
-        found = self._slope(u, parameters, weights[self._output_nodes])
-        return np.array(found.nonzeros())
-
-    @cached_property
-    def _slope(self) -> Any:
-        weights = ca.SX.sym("weights", len(self._output_nodes))
-        slope = ca.densify(ca.gradient(ca.dot(weights, self._outputs), self._unknown))
-        return ca.Function("slope", [self._unknown, self.p, weights], [slope])
-
     @cached_property
     def derivatives(self) -> Any:
         """The rows, the objective's gradient, the rows' Jacobian, and the Lagrangian's Hessian."""
@@ -107,7 +92,7 @@ class Functions:
         return ca.Function("derivatives", [self.u, self.p, self.prices], [self.g, *first, second])
 
 
-def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> tuple[Any, list[Any]]:
+def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> list[Any]:
     """In symbols: the nodes; and the objective, the two sides of the rows, and the poles."""
     nodes = ca.SX.ones(structure.tape.size)
     nodes[structure.nodes.tolist()] = unknowns
@@ -118,7 +103,7 @@ def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> tuple[
         # An epigraph variable takes the place of its maximum.
         if computed := np.flatnonzero(~np.isin(step.nodes, structure.nodes)).tolist():
             nodes[step.nodes[computed].tolist()] = value[computed]
-    return nodes, [_total(x, own_weights, nodes) for x, own_weights in sums]
+    return [_total(x, own_weights, nodes) for x, own_weights in sums]
 
 
 def _total(x: Linear, weights: Any, nodes: Any) -> Any:

@@ -74,6 +74,10 @@ def check_case(seed: int, case: int) -> Finding:
                 faults.append(f"the {name} point: {report.message}")
             elif report.verdict == "no answer" and (has_solution or name == "right"):
                 unanswered.append(name)
+        if has_solution:  # on a budget at which a search may well find nothing
+            report = check_problem(file, lambda: None, drops=1, seed=case, nodes=1)
+            if report.verdict == "agree":
+                faults.append(f"the claim of no solution: {report.message}")
     except Exception as error:
         return Finding(
             case, kind, description, None, (f"raises {describe_failure(error)}",), (), ""

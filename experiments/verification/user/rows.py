@@ -102,8 +102,8 @@ def on_a_point(examination: Examination, ruling: Ruling, run: Run, within: float
             return _defeat(examination, found, with_share=within is not None)
         case Reason.LAST_DIGITS if found:
             return (
-                f"it is better, but only in the last digits: {furthest(examination, found)}. If that "
-                "matters, measure the variable from a nearer origin"
+                f"it is better, but only in the last digits: {furthest(examination, found)}. If "
+                "that matters, measure the variable from a nearer origin"
             )
         case Reason.NOT_STATIONARY if found and examination.is_level(found):
             return (
@@ -140,7 +140,8 @@ def not_reached(run: Run, value: float) -> str:
     if abs(value - found.value) <= found.value_tolerance:
         return "it has the same value, but gives no proof, and did not find it on its own"
     kind = "best point found" if found.is_exact else "point found, which is not quite feasible,"
-    return f"the closed form has the value {value:.{shown}g}, and the {kind} has {found.value:.{shown}g}"
+    theirs = f"{found.value:.{shown}g}"
+    return f"the closed form has the value {value:.{shown}g}, and the {kind} has {theirs}"
 
 
 def furthest(examination: Examination, found: Point) -> str:

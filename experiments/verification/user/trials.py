@@ -157,6 +157,8 @@ class Trial:
     def of_no_solution(self) -> Outcome:
         """Phase I answers this, whichever solvers were named; or else a global method."""
         run = None if self.is_combinatorial else nearest(self.search)
+        if run and self.search.is_convex and not (self.judge.best or self.judge.is_settled):
+            run = optimum(self.search).after(run)  # phase I stalls at the centre of a norm
         if self._goes_global and not self.judge.best and not (run and self.judge.is_settled):
             run = self._globally(self.search, enough=math.inf) or run
         if (best := self.judge.best) and not self.judge.has_room:

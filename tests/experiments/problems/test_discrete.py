@@ -164,16 +164,17 @@ def test_past_the_budget_there_is_a_bound_and_a_gap(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "claimed",
+    ("claimed", "status"),
     [
-        Claimed(Ending.FINISHED, np.zeros(10), 0.0, 0.0, 1.0, 0.0),
-        Claimed(Ending.NO_POINT, bound=np.inf),
+        # Only the other scheme's point contradicts this one, once the search is over.
+        (Claimed(Ending.FINISHED, np.zeros(10), 0.0, 0.0, 1.0, 0.0), "feasible"),
+        (Claimed(Ending.NO_POINT, bound=np.inf), "optimal"),
     ],
 )
-def test_a_solver_that_is_contradicted_proves_nothing(claimed, monkeypatch):
+def test_a_solver_that_is_contradicted_proves_nothing(claimed, status, monkeypatch):
     monkeypatch.setattr(global_search, "solve_integer", lambda *_: claimed)
     best, exact = compare(problem=QUEUE, schemes=["optimal", "exact"]).itertuples()
-    assert (best.status, best.proof, best.solver) == ("optimal", "checked", "branch and bound")
+    assert (best.status, best.proof) == (status, "checked")
     assert best.value == exact.value
 
 

@@ -37,7 +37,7 @@ def test_the_rows_have_the_parameters_and_the_quantities(cli, stored):
     again = compare(problem="downlink.py", parameters={"users": 3, "rent": 10}, seed=seed)
     for key in ("value", "served", "status"):
         assert again.set_index("scheme")[key].to_dict() == last[key].to_dict()
-    assert files.read_header(Path("out", files.RESULTS))["format"] == 2
+    assert files.read_header(Path("out", files.RESULTS))["format"] == 3
 
 
 def test_with_negative_values_the_best_is_bold_and_gains(cli):

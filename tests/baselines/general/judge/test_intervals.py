@@ -78,7 +78,10 @@ def log_sum_exp(x, y):
 ON_PAPER = {
     op.Product(): lambda x, y: x * y,
     op.Quotient(): lambda x, y: x / y if y != 0 else None,
-    **{op.Power(p): lambda x, p=p: power(x, p) for p in (2.0, 3.0, -1.0, -2.0, -3.0, 0.5, 0.1, 1.5, -0.3)},
+    **{
+        op.Power(p): lambda x, p=p: power(x, p)
+        for p in (2.0, 3.0, -1.0, -2.0, -3.0, 0.5, 0.1, 1.5, -0.3)
+    },
     op.Exp(): exp,
     op.Expm1(): expm1,
     op.Log(): log,
@@ -93,7 +96,9 @@ ON_PAPER = {
     op.Atanh(): lambda x: (log1p(x) - log1p(-x)) / 2 if abs(x) < 1 else None,
     op.Rising("sinh"): lambda x: (expm1(x) - expm1(-x)) / 2,
     op.Rising("tanh"): lambda x: expm1(2 * x) / (exp(2 * x) + 1),
-    op.Rising("asinh"): lambda x: near_zero(lambda: (1 if x > 0 else -1) * iv.log(abs(x) + iv.sqrt(x**2 + 1)), x),
+    op.Rising("asinh"): lambda x: near_zero(
+        lambda: (1 if x > 0 else -1) * iv.log(abs(x) + iv.sqrt(x**2 + 1)), x
+    ),
     Perspective(op.Log1p()): perspective(log1p, zero_if(lambda y: y >= 0)),
     Perspective(op.Log()): perspective(log, zero_if(lambda y: y >= 0)),
     Perspective(op.Exp()): perspective(exp, zero_if(lambda y: y <= 0)),
@@ -125,7 +130,9 @@ def inside(rng, low, high):
 
 
 def arity(operation):
-    return 1 + isinstance(operation, op.Product | op.Quotient | op.Maximum | op.LogSumExp | Perspective)
+    return 1 + isinstance(
+        operation, op.Product | op.Quotient | op.Maximum | op.LogSumExp | Perspective
+    )
 
 
 def arguments(operation, ranges):
@@ -147,7 +154,9 @@ def samples(operation):
 def encloses(found, value):
     """mpmath's own interval may stick out of an end that is exact, by its own last digits."""
     room = abs(value) * iv.mpf(1e-38)
-    return bool(float(found.low[0]) <= (value + room).a and (value - room).b <= float(found.high[0]))
+    return bool(
+        float(found.low[0]) <= (value + room).a and (value - room).b <= float(found.high[0])
+    )
 
 
 def test_every_operation_has_an_oracle():
@@ -183,10 +192,18 @@ def test_narrowing_by_a_result_keeps_the_arguments_that_give_it(operation):
         for point in list(values)[:3]:
             z = intervals.apply(operation, *arguments(operation, [(x, x) for x in point]))
             other = number(rng)
-            z = Interval(np.minimum(z.low, other), np.maximum(z.high, other)) if rng.random() < 0.5 else z
+            z = (
+                Interval(np.minimum(z.low, other), np.maximum(z.high, other))
+                if rng.random() < 0.5
+                else z
+            )
             limits = boxes._inverse(operation, z, *arguments(operation, ranges))
             low, high = np.hstack([np.zeros((2, 0)), *limits])
-            assert not ((low > point[: len(low)]) | (high < point[: len(low)])).any(), (ranges, point, z)
+            assert not ((low > point[: len(low)]) | (high < point[: len(low)])).any(), (
+                ranges,
+                point,
+                z,
+            )
 
 
 @pytest.mark.parametrize("operation", ON_PAPER, ids=repr)
@@ -211,7 +228,9 @@ def test_sums_enclose_their_value_however_much_cancels():
     rng = np.random.default_rng(0)
     for _ in range(500):
         size = rng.integers(1, 9)
-        weights, values = (np.clip([number(rng) or 1.0 for _ in range(size)], -1e100, 1e100) for _ in "wv")
+        weights, values = (
+            np.clip([number(rng) or 1.0 for _ in range(size)], -1e100, 1e100) for _ in "wv"
+        )
         weights, values = np.append(weights, -weights[0]), np.append(values, values[0])
         x = Linear(1, np.zeros(size + 1, int), np.arange(size + 1), weights, np.zeros(size + 1))
         low, high = intervals.sums(x, intervals.exactly(values))
