@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fl_alloc.arrays import Floats, Integers, Mask
+from fl_alloc.arrays import Integers, Mask
 from fl_alloc.baselines.general.reading.linear import Linear
 from fl_alloc.baselines.general.reading.tape import Tape
 
@@ -93,7 +93,7 @@ class Functions:
 
 
 def _run_tape(structure: Structure, unknowns: Any, weights: list[Any]) -> list[Any]:
-    """In symbols: the nodes; and the objective, the two sides of the rows, and the poles."""
+    """In symbols: the objective, the two sides of the rows, and the poles."""
     nodes = ca.SX.ones(structure.tape.size)
     nodes[structure.nodes.tolist()] = unknowns
     sums = zip(structure.sums, weights, strict=True)
