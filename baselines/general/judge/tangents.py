@@ -5,6 +5,9 @@ every feasible point. If L is convex it lies above its tangent at any point a, s
 
     merit(x) >= L(a) + min of L'(a) (x - a).
 
+Each row is loosened by its rounding, as for a point. Otherwise 0.1 + 0.2 <= 0.3 would be broken,
+and a large multiplier would make any bound of that.
+
 Without the merit, a positive bound shows that no point is feasible. Under the log-log rules, each
 row is the logarithm of the ratio of its sides, and x is in logarithms too.
 """
@@ -72,9 +75,12 @@ class Tangent:
         s = self._statement
         terms = Linear.stacked([s.objective, s.lifted.rows])
         factors = iv.exactly(np.append(float(self.for_merit), multipliers))
-        low, high = values = iv.sums(terms, self._ranges)
+        middle = self._ranges.low / 2 + self._ranges.high / 2
+        is_row = np.arange(terms.size) > 0
+        rounding = np.where(is_row, ROUNDING * terms.magnitude(middle), 0.0)
+        low, high = values = iv.outward(iv.sums(terms, self._ranges), 0.0, rounding)
         if s.integer.any() or not self.for_merit:
-            value, error = scored(s, self._ranges.low / 2 + self._ranges.high / 2, self._ranges)
+            value, error = scored(s, middle, self._ranges)
             stated = np.flatnonzero(np.concatenate([[True, False], s.open_rows]))
             written = iv.outward([value[stated]] * 2, 0.0, error[stated])
             if self.for_merit:  # both enclose it, and a big M blurs only the tape's
@@ -96,9 +102,7 @@ class Tangent:
         prices = multipliers * larger / (size if self.for_merit else 1.0)
         prices = np.where((larger > 0) & (smaller > 0) & np.isfinite(prices), prices, 0.0)
         weights = iv.exactly(np.concatenate([[self._sign * self.for_merit], prices, -prices]))
-        logarithms = iv.apply(Log(), values)
-        if not self.for_merit:  # the data may be off by rounding
-            logarithms = iv.outward(logarithms, 0.0, ROUNDING)
+        logarithms = iv.outward(iv.apply(Log(), values), 0.0, ROUNDING)
         return terms, iv.divide(weights, values), iv.total(iv.multiply(weights, logarithms))
 
     def _is_convex_here(self) -> bool:

@@ -17,10 +17,11 @@ CASES = {x.stem: SimpleNamespace(**runpy.run_path(str(x))) for x in sorted(HERE.
 MISLEADING = {
     name: x for name, x in runpy.run_path(str(HERE / "misleading.py")).items() if inspect.isclass(x)
 }
-# No proof is due: they are not convex or hold only in a limit, or the budget here is too small.
+# No proof is due: they are not convex or hold only in a limit, rounding hides their value, or the
+# budget here is too small.
 OPEN = {
     *("empty_slot", "near_zero_optimum", "pow_pole", "product_equality", "rounded_log"),
-    *("sinr_limit", "unbounded_peaks", "out_of_nodes", "penalty", "map_origin"),
+    *("sinr_limit", "unbounded_peaks", "out_of_nodes", "penalty", "map_origin", "clock_origin"),
 }
 # A verdict needs the optimum there, and the search does not find it.
 UNANSWERED = {"near_zero_optimum", "sinr_limit", "out_of_nodes", "penalty", "map_origin"}
