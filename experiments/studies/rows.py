@@ -199,7 +199,9 @@ def row_of(result: AnyResult, seed: int) -> Row:
         extras = {key: getattr(result, key) for key in (*PROBLEM_EXTRAS, PROOF)}
         extras |= result.reported
         return *numbers, seed, result.status, _storable(result.message), extras
-    proof = {PROOF: found} if (found := getattr(result, PROOF, None)) else {}
+    # Otherwise a scheme that gives up would pass for a proof of an earlier release.
+    own_word = "scheme" if result.status == "infeasible" else None
+    proof = {PROOF: found} if (found := getattr(result, PROOF, own_word)) else {}
     return (
         *(_costs(result.evaluation) if result.solved else _NO_COSTS),
         result.eta,

@@ -298,7 +298,10 @@ def _as_table(piece: Piece, design: Design, schema: Any) -> Any:
     size = piece.stop - piece.start
     columns = {design.column(key): column for key, column in piece.columns().items()}
     for key in design.extras:
-        columns[design.column(key)] = [(x or {}).get(key) for x in columns[EXTRAS]]
+        values = [(x or {}).get(key) for x in columns[EXTRAS]]
+        if not design.is_text(key):  # a user's own `proof` is a number, where a row has it
+            values = [None if isinstance(x, str) else x for x in values]
+        columns[design.column(key)] = values
     columns |= {k: np.full(size, x) for k, x in zip(design.keys, piece.series.point, strict=True)}
     columns |= {"scheme": [piece.series.scheme] * size, "drop": np.arange(piece.start, piece.stop)}
     arrays = [pa.array(columns[field.name], field.type, from_pandas=True) for field in schema]

@@ -182,7 +182,7 @@ def _blaming_the_problem(instance: Tested) -> Tested:
 
 def _disagreement(name: str, smallest: Tested, wrong: int, total: int) -> str:
     fault = smallest.fault
-    if smallest.is_infeasible and "no point is feasible" not in fault:
+    if smallest.is_infeasible and smallest.example.closed_form:
         fault += ". No feasible point was found there; return None to say that there is no solution"
     if total == 1:
         return f"{name} is wrong on this instance: it {fault}"

@@ -114,3 +114,12 @@ def test_held_values_that_fill_a_row_to_rounding_are_completed():
     for seed in range(10):
         row = compare(problem=CASES["held_rounding"], schemes="right_slots", seed=seed).iloc[0]
         assert (row.status, row.proof) == ("optimal", "checked")
+
+
+def test_a_ball_is_not_empty():
+    def problem():
+        x = cp.Variable(3, name="x")
+        return cp.Problem(cp.Minimize(cp.sum_squares(x - 5)), [cp.norm(x) <= 2])
+
+    ball = SimpleNamespace(draw=lambda rng: {}, problem=problem)
+    assert check_problem(ball, lambda: None, drops=1).verdict == "disagree"

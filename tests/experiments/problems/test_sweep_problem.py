@@ -188,3 +188,38 @@ def test_a_stored_study_of_format_2_opens_and_extends(cli):
     assert "Solved 4 rows and reused 8" in cli(*SWEEP, *flags, "--drops", 3).stderr
     after = open_study("out").rows.query("drop < 2").reset_index(drop=True)
     pd.testing.assert_frame_equal(after, before)
+
+
+GIVES_UP = """
+import cvxpy as cp
+import fl_alloc
+from fl_alloc.baselines.modeling import Model
+
+class Plain(Model):
+    pass
+
+class Named(Model):
+    def report(self):
+        return {"proof": cp.sum(self.power_w)}
+
+def gives_up(scenario):
+    raise fl_alloc.InfeasibleError(1e4)
+"""
+MODEL_SWEEP = ("sweep", "--users", 2, "--vary", "deadline=1,200", "--drops", 1, "--jobs", 1)
+
+
+def test_a_scheme_that_gives_up_is_no_proof_of_an_earlier_release(cli):
+    Path("mine.py").write_text(GIVES_UP)
+    flags = ("--model", "mine.py:Plain", "--schemes", "optimal,mine.py:gives_up", "--out", "out")
+    assert "0.3.0" not in cli(*MODEL_SWEEP, *flags).stderr
+    proofs = open_study("out").rows.groupby("scheme").proof.agg(set).to_dict()
+    assert proofs == {"optimal": {"checked"}, "gives_up": {"scheme"}}
+
+
+def test_a_quantity_that_is_named_proof_keeps_its_column(cli):
+    Path("mine.py").write_text(GIVES_UP)
+    flags = ("--model", "mine.py:Named", "--schemes", "optimal", "--out", "out")
+    assert cli(*MODEL_SWEEP, *flags).exit_code == 0
+    too_soon, solved = open_study("out").rows.sort_values("deadline").proof
+    assert np.isnan(too_soon)
+    assert 0 < solved <= 0.02 * (1 + 1e-9)

@@ -48,9 +48,7 @@ def least(objective, *constraints):
 @pytest.mark.parametrize(("problem", "name"), formulas("closed_form", "right"))
 def test_right_closed_forms_agree(problem, name):
     scope = getattr(PROBLEMS[problem], "scope", "global")
-    # The default budget is just too small for one instance of Rayleigh.
-    nodes = 20_000 if problem == "Rayleigh" else None
-    report = check_problem(PROBLEMS[problem], name, drops=4, nodes=nodes)
+    report = check_problem(PROBLEMS[problem], name, drops=4)
     assert (report.verdict, report.scope) == ("agree", scope)
 
 
