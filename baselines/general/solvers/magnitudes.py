@@ -14,6 +14,7 @@ from fl_alloc.baselines.general.reading.statement import Statement, quietly
 _LAST_RESORT = 1e-4
 # That of a function's wish to have its argument where it bends.
 _BEND = 0.3
+_TINY_INTEGER = 1e-3
 
 
 @quietly
@@ -47,5 +48,10 @@ def usual_sizes(s: Statement) -> Floats:
 
     matrix = np.vstack(equations)
     normal, target = matrix[:, 1:].T @ matrix[:, 1:], -matrix[:, 1:].T @ matrix[:, 0]
-    sizes: Floats = np.exp(np.clip(np.linalg.solve(normal, target), -200, 200))
+    found = np.linalg.solve(normal, target)
+    # A whole number is not tiny, whatever is added to it, as in 1e-11 + x.
+    if (is_tiny := s.integer & (found < np.log(_TINY_INTEGER))).any():
+        found, rest = np.zeros(count), ~is_tiny
+        found[rest] = np.linalg.solve(normal[np.ix_(rest, rest)], target[rest])
+    sizes: Floats = np.exp(np.clip(found, -200, 200))
     return sizes

@@ -103,7 +103,10 @@ class Search:
     def _has_run_away(self, point: Point) -> bool:
         """Toward rows that hold only in the limit, as 1/x <= 0 does. Rounding then meets them."""
         is_saturated = self.statement.tape.is_saturated(point.nodes, STEP * np.abs(point.entries))
-        return is_saturated or bool(self.remoteness(point).max() > _FAR_OUT)
+        # A usual size is only a guess, and within a finite range there is nowhere to run to.
+        s = self.statement
+        is_held = np.isfinite(self.region.entries.magnitude) & (s.integer | ~s.positive)
+        return is_saturated or bool((self.remoteness(point)[~is_held] > _FAR_OUT).any())
 
     def remoteness(self, point: Point) -> Floats:
         """How many times each entry is beyond its usual size or, if it is positive, below it."""

@@ -161,7 +161,7 @@ def test_another_releases_rows_are_kept_only_if_they_repeat(cli, old, factor, wo
 
 
 def test_a_newer_format_asks_for_an_upgrade(cli, old):
-    rewrite(old, b'"format": 1', b'"format": 3')
+    rewrite(old, b'"format": 1', b'"format": 4')
     for command in (("report", old), ("sweep", "--out", old)):
         refused = cli(*command)
         assert (refused.exit_code, "upgrade fl-alloc" in refused.stderr) == (2, True)
