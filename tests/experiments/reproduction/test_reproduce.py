@@ -167,7 +167,7 @@ def test_format_1_is_reported(cli, tmp_path, monkeypatch):
     assert set(FIGURES.split()) <= {path.stem for path in (old / "figures").iterdir()}
 
 
-@pytest.mark.parametrize(("part", "newer"), [(".", 2), ("studies/time-batch", 3)])
+@pytest.mark.parametrize(("part", "newer"), [(".", 2), ("studies/time-batch", 4)])
 def test_a_newer_format_asks_for_an_upgrade(cli, tmp_path, part, newer):
     path = shutil.copytree(FORMAT_1, tmp_path / "new") / part / "results.parquet"
     table = pq.read_table(path)
