@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fl_alloc.arrays import Floats
+from fl_alloc.arrays import Floats, Mask
 from fl_alloc.baselines.answer import Answer
 from fl_alloc.baselines.general.judge.tangents import Dual
-from fl_alloc.baselines.general.reading.statement import quietly
+from fl_alloc.baselines.general.reading.statement import Statement, quietly
 from fl_alloc.baselines.general.solvers.scaling import has_offset
 from fl_alloc.baselines.general.solvers.smooth import Program, Scaling
 
@@ -121,4 +121,16 @@ def _start_and_bounds(program: Program, scaling: Scaling) -> dict[str, Floats]:
     # Ipopt refuses more equalities than variables, so redundant ones get a sliver of room.
     room = _SLIVER if np.count_nonzero(equal) > np.count_nonzero(lower < upper) else 0.0
     least, most = np.where(equal, -room, -np.inf), np.where(equal, room, 0.0)
+    if program.statement.integer.any():
+        is_idle = _rows_of_fixed_entries(program.statement)
+        least, most = np.where(is_idle, -np.inf, least), np.where(is_idle, np.inf, most)
     return {"x0": start, "lbx": lower, "ubx": upper, "lbg": least, "ubg": most}
+
+
+def _rows_of_fixed_entries(s: Statement) -> Mask:
+    """Such as 0 <= 0 in a leaf. Their multipliers would grow until Ipopt's test of convergence,
+    which is relative to those, passes anywhere. The judge still holds the point to them."""
+    moves = s.tape.widths(s.lower < s.upper) > 0
+    moves[s.lifted.unknowns[len(s.lower) :]] = True
+    found: Mask = s.lifted.rows.count(moves[s.lifted.rows.nodes]) == 0
+    return found
