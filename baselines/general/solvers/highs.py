@@ -144,7 +144,12 @@ def solve_relaxation(s: Statement, frame: Frame, size: float = np.inf) -> Relaxe
     is_small = len(program.weights) <= _SMALL
     solver = program.solver(unit, presolve="off" if is_small else "choose")
     began = time.perf_counter()
-    solver.run() if is_small else _run(solver)
+    if is_small:
+        # This thread may have a pool from a user's own call, and HiGHS refuses any other size.
+        solver.setOptionValue("threads", 0)
+        solver.run()
+    else:
+        _run(solver)
     seconds, status = time.perf_counter() - began, solver.getModelStatus()
 
     if status == _Status.kOptimal:

@@ -123,3 +123,9 @@ def test_a_ball_is_not_empty():
 
     ball = SimpleNamespace(draw=lambda rng: {}, problem=problem)
     assert check_problem(ball, lambda: None, drops=1).verdict == "disagree"
+
+
+def test_a_users_own_call_of_highs_costs_no_proof():
+    x = cp.Variable(2, integer=True)
+    cp.Problem(cp.Minimize(cp.sum(x)), [x >= 0.5, x[0] + 2 * x[1] >= 7.5]).solve(solver="HIGHS")
+    assert compare(problem=CASES["big_m_switch_on"], schemes="optimal").status[0] == "optimal"
